@@ -1,31 +1,18 @@
 import { sleep } from '../../lib/time.ts';
 
-const GATHER_MS = 1;
-
 /**
  * The runtime syncs storage once for all that is written in one turn of the event loop, and a sync costs more than
- * the rest of a write. So while writes crowd in, they wait a moment for each other. A lone write does not wait.
+ * the rest of a write. So a write lets the calls that have already arrived catch up with it. It waits for no others:
+ * even a millisecond leaves the thread idle for longer than it saves.
  */
 export class GroupCommit {
-  #gathering: Promise<void> | undefined;
-  #size = 0;
-  #lastAt = 0;
+  #turn: Promise<void> | undefined;
 
-  /** What a write should wait for, if anything. */
-  join(): Promise<void> | undefined {
-    if (this.#gathering) {
-      this.#size++;
-      return this.#gathering;
-    }
-    const now = Date.now();
-    const isCrowded = this.#size > 1 || now === this.#lastAt;
-    this.#size = 1;
-    this.#lastAt = now;
-    if (!isCrowded) return undefined;
-    this.#gathering = sleep(GATHER_MS).then(() => {
-      this.#gathering = undefined;
-      this.#lastAt = Date.now();
+  /** Resolves in the turn in which the group writes. */
+  join(): Promise<void> {
+    this.#turn ??= sleep(0).then(() => {
+      this.#turn = undefined;
     });
-    return this.#gathering;
+    return this.#turn;
   }
 }

@@ -96,8 +96,7 @@ export class Shard extends DurableObject<CatalogEnv> {
       if (name in this.control) return invoke(this.control, name, input, stamp);
       const serve = () => this.#serve(name, input, stamp);
       if (stamp.epoch > (this.#identity?.bucket.epoch ?? 0)) return this.#catchUp(stamp).then(serve);
-      const group = name in WRITES ? this.#group.join() : undefined;
-      return group ? group.then(serve) : serve();
+      return name in WRITES ? this.#group.join().then(serve) : serve();
     });
   }
 
