@@ -71,6 +71,16 @@ function packedFields({ headers, query }: Message): string | undefined {
 
 const fullPath = ({ rawPath }: Message): string => decodeComponent(rawPath) ?? rawPath;
 
+function* readings(message: Message, headerNames: string[], paths: string[]) {
+  for (const headers of headerReadings(message, headerNames)) {
+    for (const path of paths) yield { headers, path };
+    const host = headers.get('host');
+    if (!host?.includes(':')) continue;
+    // The Python SDK signs Host without its port.
+    for (const path of paths) yield { headers: extend(headers, { host: withoutPort(host) }), path };
+  }
+}
+
 function read(message: Message): Claim {
   const { headers, query, hosted, bucket, key } = message;
   const packed = packedFields(message);
@@ -89,22 +99,6 @@ function read(message: Message): Claim {
   const windows = [readWindow('q-key-time', keyTime), signWindow];
   // With the bucket in the Domain setting's path, the SDKs sign the key alone.
   const paths = hosted || !bucket ? [fullPath(message)] : [fullPath(message), `/${key}`];
-
-  async function* attempts(secret: string) {
-    for (const reading of headerReadings(message, headerNames)) {
-      const host = reading.get('host');
-      // The Python SDK signs Host without its port.
-      const readings = host?.includes(':')
-        ? [reading, extend(reading, { host: withoutPort(host) })]
-        : [reading];
-      for (const signedHeaders of readings) {
-        for (const path of paths) {
-          const text = httpString(message.method, path, signedQuery, signedHeaders);
-          yield { ...(await signHttpString(secret, keyTime, signTime, text)), path };
-        }
-      }
-    }
-  }
   return {
     accessKeyId: field('q-ak'),
     sessionToken: headers.get(TOKEN) ?? query.get(TOKEN),
@@ -114,7 +108,14 @@ function read(message: Message): Claim {
       for (const { from, until } of windows) checkWindow(from, until, now);
     },
     async verify(secret) {
-      const { path } = await firstMatch(signature, attempts(secret));
+      const { path } = await firstMatch(signature, readings(message, headerNames, paths), (reading) =>
+        signHttpString(
+          secret,
+          keyTime,
+          signTime,
+          httpString(message.method, reading.path, signedQuery, reading.headers),
+        ),
+      );
       return {
         coversHeader: (name) => headerNames.includes(name),
         coversParam,

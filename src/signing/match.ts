@@ -28,9 +28,10 @@ function valuesBeforeEdge(message: Message, name: string): string[] {
 export function* headerReadings(message: Message, given: readonly string[]): Generator<Fields> {
   // A long header that is named many times must not be held many times.
   const names = [...new Set(given)];
+  yield new Map(names.map((name) => [name, valuesBeforeEdge(message, name)[0] ?? '']));
   const choices = names.map((name) => [...new Set(valuesBeforeEdge(message, name))]);
   const count = choices.reduce((product, values) => product * values.length, 1);
-  for (let reading = 0; reading < Math.min(count, MAX_READINGS); reading++) {
+  for (let reading = 1; reading < Math.min(count, MAX_READINGS); reading++) {
     let rest = reading;
     yield new Map(
       choices.map((values, at) => {
@@ -48,14 +49,19 @@ export interface Attempt {
   canonicalRequest?: string;
 }
 
-/** The first attempt that gives the client's signature. Failing that, says what the server signed. */
-export async function firstMatch<Found extends Attempt>(
+/**
+ * The first reading that gives the client's signature. Failing that, says what the server signed. Declare a generator
+ * of readings at the top of its module: V8 makes a new prototype for one that is declared anew with each request.
+ */
+export async function firstMatch<Reading>(
   given: string,
-  attempts: AsyncIterable<Found>,
-): Promise<Found> {
-  let first: Found | undefined;
-  for await (const attempt of attempts) {
-    if (equalSecrets(attempt.signature, given)) return attempt;
+  readings: Iterable<Reading>,
+  sign: (reading: Reading) => Promise<Attempt>,
+): Promise<Reading> {
+  let first: Attempt | undefined;
+  for (const reading of readings) {
+    const attempt = await sign(reading);
+    if (equalSecrets(attempt.signature, given)) return reading;
     first ??= attempt;
   }
   const fields: Record<string, string> = { StringToSign: withoutSecrets(first?.stringToSign ?? '') };

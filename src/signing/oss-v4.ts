@@ -50,6 +50,13 @@ function canonicalRequest(
   return [message.method, path, query.join('&'), lines.join(''), additional.join(';'), hash].join('\n');
 }
 
+function* canonicalReadings(message: Message, names: string[], additional: string[]): Generator<string> {
+  for (const headers of headerReadings(message, names)) {
+    for (const bare of [() => true, isOssSubresource])
+      yield canonicalRequest(message, headers, additional, bare);
+  }
+}
+
 const inHeader = (message: Message): boolean =>
   message.headers.get('authorization')?.startsWith(`${ALGORITHM.name} `) ?? false;
 
@@ -70,19 +77,13 @@ function read(message: Message): Claim {
   const listed = fields.get(presigned ? 'x-oss-additional-headers' : 'AdditionalHeaders');
   const additional = listed ? listed.split(';') : [];
   const names = [...new Set([...[...headers.keys()].filter(alwaysSigned), ...additional])];
-
-  async function* attempts(secret: string) {
-    for (const reading of headerReadings(message, names)) {
-      for (const bare of [() => true, isOssSubresource]) {
-        yield signCanonical(ALGORITHM, secret, scoped, canonicalRequest(message, reading, additional, bare));
-      }
-    }
-  }
   return {
     ...scoped,
     sessionToken: headers.get('x-oss-security-token') ?? query.get('x-oss-security-token'),
     async verify(secret) {
-      await firstMatch(signature, attempts(secret));
+      await firstMatch(signature, canonicalReadings(message, names, additional), (text) =>
+        signCanonical(ALGORITHM, secret, scoped, text),
+      );
       return { coversHeader: (name) => names.includes(name), coversParam: () => true, coversBucket: true };
     },
   };

@@ -55,6 +55,14 @@ function* pathReadings({ rawPath, hosted, bucket, key }: Message): Generator<str
   if (key && respelled !== rawPath) yield respelled;
 }
 
+function* canonicalReadings(message: Message, names: string[], hashes: string[]): Generator<string> {
+  for (const headers of headerReadings(message, names)) {
+    for (const path of pathReadings(message)) {
+      for (const hash of hashes) yield canonicalRequest(message, path, headers, hash);
+    }
+  }
+}
+
 function payloadHashes(message: Message, presigned: boolean): string[] {
   const header = message.headers.get(PAYLOAD_HASH_HEADER);
   if (presigned)
@@ -106,21 +114,13 @@ function read(message: Message): Claim {
   if (!names.includes('host')) malformed(presigned, 'host must be among the signed headers');
   const signature = field('Signature');
   const hashes = payloadHashes(message, presigned);
-
-  async function* attempts(secret: string) {
-    for (const reading of headerReadings(message, names)) {
-      for (const path of pathReadings(message)) {
-        for (const hash of hashes) {
-          yield signCanonical(ALGORITHM, secret, scoped, canonicalRequest(message, path, reading, hash));
-        }
-      }
-    }
-  }
   return {
     ...scoped,
     sessionToken: headers.get('x-amz-security-token') ?? query.get('X-Amz-Security-Token'),
     async verify(secret) {
-      await firstMatch(signature, attempts(secret));
+      await firstMatch(signature, canonicalReadings(message, names, hashes), (text) =>
+        signCanonical(ALGORITHM, secret, scoped, text),
+      );
       return {
         coversHeader: (name) => names.includes(name),
         coversParam: () => true,

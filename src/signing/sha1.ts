@@ -84,6 +84,28 @@ function resourceQuery(query: Fields, isSigned: (name: string) => boolean): stri
     : '';
 }
 
+function* readings(variant: Sha1Variant, message: Message, hoisted: Fields, dateLines: string[]) {
+  const { method, headers, query } = message;
+  const names = [...headers.keys()].filter((name) => name.startsWith(variant.prefix));
+  const start = `${method}\n${headers.get('content-md5') ?? ''}\n${headers.get('content-type') ?? ''}\n`;
+  for (const reading of headerReadings(message, names)) {
+    const lines = [...new Map([...hoisted, ...reading])]
+      .sort(byName)
+      .map(([name, value]) => `${name}:${value.trim()}\n`)
+      .join('');
+    for (const date of new Set(dateLines)) {
+      for (const path of variant.paths(message)) {
+        for (const isSigned of variant.subresources) {
+          yield {
+            isSigned,
+            stringToSign: `${start}${date}\n${lines}${path}${resourceQuery(query, isSigned)}`,
+          };
+        }
+      }
+    }
+  }
+}
+
 export function sha1Scheme(variant: Sha1Variant): Scheme {
   const inHeader = ({ headers }: Message) =>
     headers.get('authorization')?.startsWith(`${variant.word} `) ?? false;
@@ -97,32 +119,17 @@ export function sha1Scheme(variant: Sha1Variant): Scheme {
       ? readQuery(variant, query)
       : readHeader(variant, headers);
     const hoisted = variant.paramsAsHeaders(message);
-    const names = [...headers.keys()].filter((name) => name.startsWith(variant.prefix));
-    const start = `${message.method}\n${headers.get('content-md5') ?? ''}\n${headers.get('content-type') ?? ''}\n`;
-
-    async function* attempts(secret: string) {
-      const mac = await sha1Mac(secret);
-      for (const reading of headerReadings(message, names)) {
-        const lines = [...new Map([...hoisted, ...reading])]
-          .sort(byName)
-          .map(([name, value]) => `${name}:${value.trim()}\n`)
-          .join('');
-        for (const date of new Set(dateLines)) {
-          for (const path of variant.paths(message)) {
-            for (const isSigned of variant.subresources) {
-              const stringToSign = `${start}${date}\n${lines}${path}${resourceQuery(query, isSigned)}`;
-              yield { stringToSign, signature: toBase64(await mac(stringToSign)), isSigned };
-            }
-          }
-        }
-      }
-    }
     return {
       ...claim,
       presigned,
       sessionToken: headers.get(tokenField) ?? query.get(variant.tokenParam),
       async verify(secret) {
-        const { isSigned } = await firstMatch(signature, attempts(secret));
+        const mac = await sha1Mac(secret);
+        const { isSigned } = await firstMatch(
+          signature,
+          readings(variant, message, hoisted, dateLines),
+          async ({ stringToSign }) => ({ stringToSign, signature: toBase64(await mac(stringToSign)) }),
+        );
         return {
           coversHeader: (name) => name.startsWith(variant.prefix),
           coversParam: (name) =>

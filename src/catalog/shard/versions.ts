@@ -45,8 +45,9 @@ function select(db: Database, clauses: string, ...values: (string | number)[]): 
   return row && toVersion(row);
 }
 
+/** Without the `+`, SQLite compiles the statement again for each key, which takes as long as running it. */
 export const latestVersion = (db: Database, key: string): Version | undefined =>
-  select(db, 'WHERE key = ? ORDER BY sequence DESC LIMIT 1', key);
+  select(db, 'WHERE key = +? ORDER BY sequence DESC LIMIT 1', key);
 
 function nullVersion(db: Database, key: string, latest: Version | undefined): Version | undefined {
   if (!latest || latest.versionId === NULL_VERSION) return latest;
