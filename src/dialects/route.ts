@@ -25,7 +25,7 @@ export function checkKey({ limits }: Dialect, key: string): void {
 }
 
 /** Turns a request into a command. Whatever the route did not understand is refused. */
-export async function route(wire: Wire): Promise<Command> {
+export function route(wire: Wire): Command | Promise<Command> {
   const { method, query, bucket, key } = wire.parts.message;
   const scope = key ? 'object' : bucket ? 'bucket' : 'service';
   const isRead = method === 'GET' || method === 'HEAD';

@@ -32,10 +32,14 @@ export interface Arrival {
   message: Message;
   body: RequestBody;
   lease: Lease;
-  dialect: Dialect;
+  /** Set once a signature or a form has shown it. */
+  dialect?: Dialect;
   principal?: Principal;
   signature?: Circumstances['signature'];
 }
+
+export const dialectOf = ({ dialect, address, message }: Arrival): Dialect =>
+  dialect ?? guessDialect(address, [...message.headers.keys(), ...message.query.keys()]);
 
 interface Taken {
   wire: Wire;
@@ -46,7 +50,7 @@ async function takeRequest(arrival: Arrival): Promise<Taken> {
   const { services, address, body, lease } = arrival;
   const scheme = schemeOf(arrival.message);
   if (scheme) arrival.dialect = DIALECTS[scheme.dialect];
-  const { dialect } = arrival;
+  const dialect = dialectOf(arrival);
   checkHeadersIntact(arrival.message, dialect);
   const signed = scheme && (await authenticate(services, scheme, dialect, arrival.message));
   if (scheme && signed) {
@@ -79,8 +83,8 @@ async function takeForm(arrival: Arrival, contentType: string): Promise<Taken> {
   await lease.reserve(Math.min(BLOCK, body.length ?? BLOCK) + MAX_FORM_FIELDS);
   const form = await readForm(body.blocks(), contentType);
   const scheme = schemeOfForm(form.fields);
-  arrival.dialect = scheme ? DIALECTS[scheme.dialect] : guessDialect(address, form.fields.keys());
-  const { dialect } = arrival;
+  const dialect = scheme ? DIALECTS[scheme.dialect] : guessDialect(address, form.fields.keys());
+  arrival.dialect = dialect;
   refuseOutsideFields(dialect, message);
   const fields = expandFields(form, bucket);
   const implied = impliedFields(dialect, form);

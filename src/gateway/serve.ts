@@ -15,7 +15,7 @@ import { Lease } from '../stream/budget.ts';
 import { RequestBody } from '../stream/request-body.ts';
 import { type Address, addressOf, guessDialect, messageOf } from './address.ts';
 import { corsHeaders, preflight } from './cors.ts';
-import { type Arrival, take } from './intake.ts';
+import { type Arrival, dialectOf, take } from './intake.ts';
 import { asGatewayError, causeOf, logFault, logRequest } from './log.ts';
 import { toResponse } from './response.ts';
 import { Session } from './session.ts';
@@ -72,13 +72,11 @@ class Exchange {
     this.#address = address;
     const message = messageOf(request, address);
     const lease = this.#lease;
-    const dialect = guessDialect(address, [...message.headers.keys(), ...message.query.keys()]);
     const arrival: Arrival = {
       services,
       address,
       message,
       lease,
-      dialect,
       body: bodyOf(request, services, lease),
     };
     this.#arrival = arrival;
@@ -127,27 +125,25 @@ class Exchange {
     };
   }
 
-  /** The settings whose CORS rules apply, also to a request that failed before it got to its bucket. */
-  async #corsBucket(): Promise<BucketSettings | undefined> {
-    const known = this.#session?.currentBucket;
+  /** CORS rules also apply to a request that failed before it got to its bucket. */
+  async #bucketNotReached(): Promise<BucketSettings | undefined> {
     // A URL that cannot be read still shows its bucket.
     const name =
       this.#arrival?.message.bucket ?? this.#address?.hostBucket ?? this.#address?.rawPath.split('/')[1];
-    if (known || !name || this.#request.method === 'OPTIONS' || !this.#request.headers.has('origin'))
-      return known;
+    if (!name || this.#request.method === 'OPTIONS' || !this.#request.headers.has('origin')) return undefined;
     return this.#services?.directory.freshBucket(name).catch(() => undefined);
   }
 
   async #finish(reply: Reply, error?: GatewayError): Promise<Response> {
     const arrival = this.#arrival;
     const dialect = this.#dialect();
-    await arrival?.body.drain();
+    if (arrival && !arrival.body.isRead) await arrival.body.drain();
     const ms = Date.now() - this.#startedAt;
     const region = reply.region && this.#services?.regions.nameOf(reply.region);
     const response = toResponse(this.#request, reply, {
       ...this.#headers,
       ...dialect.replyHeaders(this.#id(), ms),
-      ...corsHeaders(await this.#corsBucket(), this.#request),
+      ...corsHeaders(this.#session?.currentBucket ?? (await this.#bucketNotReached()), this.#request),
       ...(this.#session?.charged && vendorHeaders(dialect, { 'request-charged': 'requester' })),
       'x-putgate-region': region,
       date: httpDate(Date.now()),
@@ -176,7 +172,8 @@ class Exchange {
   }
 
   #dialect(): Dialect {
-    return this.#arrival?.dialect ?? guessDialect(this.#anyAddress(), this.#request.headers.keys());
+    const arrival = this.#arrival;
+    return arrival ? dialectOf(arrival) : guessDialect(this.#anyAddress(), this.#request.headers.keys());
   }
 
   #id(): string {

@@ -19,6 +19,7 @@ export class Incoming {
   readonly #head: Bytes[] = [];
   readonly #source: AsyncIterator<Bytes>;
   #maxSize: number;
+  #total = 0;
   #gathered = false;
   #streamed = false;
 
@@ -26,7 +27,7 @@ export class Incoming {
     this.#payload = payload;
     this.declared = payload.declared;
     this.#maxSize = Math.min(maxSize, payload.range?.maxSize ?? maxSize);
-    this.#source = this.#bounded(paced(payload.blocks, throttles))[Symbol.asyncIterator]();
+    this.#source = paced(payload.blocks, throttles)[Symbol.asyncIterator]();
   }
 
   get size(): number | undefined {
@@ -50,15 +51,14 @@ export class Incoming {
     if (this.#gathered || (size ?? 0) > SMALL_BODY) return;
     this.#gathered = true;
     this.#streamed = true;
-    for (let total = 0; ; ) {
-      const { done, value } = await this.#source.next();
+    for (;;) {
+      const { done, value } = this.#count(await this.#source.next());
       if (done) {
         const head = this.#head.splice(0);
         this.whole = head.length === 1 ? head[0] : concat(head);
         break;
       }
-      total += value.length;
-      const enough = total > (size ?? LOOK_AHEAD);
+      const enough = this.#total > (size ?? LOOK_AHEAD);
       this.#head.push(enough ? value : value.slice());
       if (enough) break;
     }
@@ -68,19 +68,20 @@ export class Incoming {
   /** For a body that is not `whole`; once only. */
   stream(): Blocks {
     this.#streamed = true;
-    return resume(this.#head, this.#source);
+    const source = this.#source;
+    return resume(this.#head, {
+      next: async () => this.#count(await source.next()),
+      return: source.return?.bind(source),
+    });
   }
 
-  async *#bounded(blocks: Blocks): Blocks {
+  #count(next: IteratorResult<Bytes>): IteratorResult<Bytes> {
     const minSize = this.#payload.range?.minSize ?? 0;
-    let total = 0;
-    for await (const block of blocks) {
-      total += block.length;
-      this.#checkSize(total);
-      yield block;
-    }
-    if (total < minSize)
-      fail('EntityTooSmall', `The upload has ${total} bytes, and needs at least ${minSize}.`);
+    if (!next.done) this.#total += next.value.length;
+    else if (this.#total < minSize)
+      fail('EntityTooSmall', `The upload has ${this.#total} bytes, and needs at least ${minSize}.`);
+    this.#checkSize(this.#total);
+    return next;
   }
 
   #checkSize(size: number): void {

@@ -27,6 +27,10 @@ export class RequestBody {
     this.#lease = lease;
   }
 
+  get isRead(): boolean {
+    return this.received === this.length;
+  }
+
   /** Only time spent waiting for the client counts as a stall, so a paced upload never does. */
   async *blocks(): Blocks {
     const { length = Number.POSITIVE_INFINITY } = this;
