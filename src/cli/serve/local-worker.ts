@@ -11,6 +11,12 @@ import { tetherWorkerd } from './tether.ts';
 /** Durable Object ids derive from it, so a new name would lose every local record. */
 const WORKER_NAME = 'putgate';
 
+/**
+ * Left alone, V8 sizes its heaps for the whole machine, and a long upload's garbage grows workerd by 100 MiB. These
+ * flags keep it level, for about 3% of the speed. Miniflare takes them from the environment only.
+ */
+const SMALL_HEAPS = '--max-semi-space-size=4 --initial-old-space-size=12';
+
 const WranglerConfig = v.object({
   compatibility_date: v.string(),
   compatibility_flags: v.optional(v.array(v.string())),
@@ -93,6 +99,7 @@ export async function startLocalWorker(options: LocalWorkerOptions): Promise<Loc
   // Loaded late: it is slow to load, and does not load at all on Node 20.
   const { Miniflare, convertV4MiniflareOptions } = await import('miniflare');
   tetherWorkerd();
+  process.env.MINIFLARE_WORKERD_V8_FLAGS ??= SMALL_HEAPS;
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       cf: false,
