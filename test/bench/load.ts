@@ -42,7 +42,7 @@ export async function flood(requests, connections, check) {
   await Promise.all(Array.from({ length: connections }, connection));
   const seconds = (performance.now() - startedAt) / 1000;
   agent.destroy();
-  return { rate: requests.length / seconds, times };
+  return { rate: requests.length / seconds, seconds, times };
 }
 
 const NOISE = randomBytes(MiB);

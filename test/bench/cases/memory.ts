@@ -50,14 +50,17 @@ export async function huge() {
     ['chunked', true],
   ]) {
     const [small, large] = [await putAndReadBack(512, chunked), await putAndReadBack(5120, chunked)];
-    const figures = (of) => [small[of], large[of], large[of] - small[of]].map((figure) => figure.toFixed(0));
-    const isMet = large.isolate - small.isolate <= 64;
-    rows.push([
-      `${name}: the Worker's isolate`,
-      ...figures('isolate'),
-      target(`5 GiB PUT, ${name}`, '64 MiB', isMet),
-    ]);
-    rows.push([`${name}: all of workerd, with its simulated R2`, ...figures('resident'), '']);
+    for (const [of, label] of [
+      ['isolate', "the Worker's isolate"],
+      ['resident', 'all of workerd, with its simulated R2'],
+    ]) {
+      const growth = large[of] - small[of];
+      rows.push([
+        `${name}: ${label}`,
+        ...[small[of], large[of], growth].map((figure) => figure.toFixed(0)),
+        Number.isNaN(growth) ? 'Linux only' : target(`5 GiB PUT, ${name}, ${label}`, '64 MiB', growth <= 64),
+      ]);
+    }
   }
   printTable(
     'Peak memory in MiB; each object is read back equal',

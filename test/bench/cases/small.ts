@@ -4,7 +4,10 @@ import { interleave, median, printTable, quantile, ratios, spread, target } from
 import { S3RVER_KEY, withS3rver } from '../s3rver.ts';
 import { signed, withServer } from '../server.ts';
 
-const [ROUNDS, REQUESTS, CONNECTIONS] = [15, 1000, 16];
+// Rounds are short, so that a contender and the floor meet the machine in the same state.
+const [ROUNDS, REQUESTS, CONNECTIONS] = [60, 300, 16];
+/** Enough for V8 to have compiled what runs once a request. */
+const WARM_UP = 2000;
 
 /** A key that is not root's, so that its lookup is part of the cost. */
 export async function benchKey(server) {
@@ -25,11 +28,14 @@ async function compare(server, s3rverUrl) {
   const md5 = digestOf('md5', [body]);
   const contender = (request) => async (round) => {
     const requests = await Promise.all(
-      Array.from({ length: REQUESTS }, async (_, at) => ({ ...(await request(`${round}/${at}`)), body })),
+      Array.from({ length: round ? REQUESTS : WARM_UP }, async (_, at) => ({
+        ...(await request(`${round}/${at}`)),
+        body,
+      })),
     );
     const cpuBefore = server.cpuMs();
     const result = await flood(requests, CONNECTIONS, (reply) => checkEtag(reply, md5));
-    return { ...result, cpuMs: (server.cpuMs() - cpuBefore) / REQUESTS };
+    return { ...result, cpuMs: (server.cpuMs() - cpuBefore) / requests.length };
   };
   const behind = (url) => {
     const gateway = (dialect, shards = 1) =>
@@ -50,7 +56,9 @@ async function compare(server, s3rverUrl) {
   });
 }
 
-function print(port, results, hasTarget) {
+const total = (values) => values.reduce((sum, value) => sum + value);
+
+function print(port, results) {
   const column = (name, field) => results[name].map((result) => result[field]);
   const rows = Object.keys(results).map((name) => {
     const times = column(name, 'times').flat();
@@ -59,10 +67,11 @@ function print(port, results, hasTarget) {
       name,
       spread(column(name, 'rate')),
       spread(shares, 2),
+      (total(column('floor', 'seconds')) / total(column(name, 'seconds'))).toFixed(2),
       ...[0.5, 0.99].map((share) => quantile(times, share).toFixed(1)),
       name === 's3rver' ? '' : median(column(name, 'cpuMs')).toFixed(2),
-      hasTarget && name.startsWith('putgate')
-        ? target(`4 KiB PUT, ${name}`, '0.70', median(shares) >= 0.7)
+      name.startsWith('putgate')
+        ? target(`4 KiB PUT on ${port}, ${name}`, '0.70', median(shares) >= 0.7)
         : '',
     ];
   });
@@ -70,6 +79,7 @@ function print(port, results, hasTarget) {
     '',
     'Requests a second',
     'Of the floor',
+    'Over all rounds',
     'p50, ms',
     'p99, ms',
     'workerd CPU, ms each',
@@ -88,6 +98,6 @@ function print(port, results, hasTarget) {
  */
 export async function small() {
   const withPeers = (server) => withS3rver(server.folder, (url) => compare(server, url));
-  print("Miniflare's port", await withServer(withPeers), true);
-  print("workerd's own socket", await withServer(compare), false);
+  print("Miniflare's port", await withServer(withPeers));
+  print("workerd's own socket", await withServer(compare));
 }
