@@ -13,16 +13,6 @@ export const sleep = (ms: number): Promise<void> => new Promise((resolve) => set
 export const backoff = (failures: number, first: number, most: number): number =>
   Math.round(Math.min(most, first * 2 ** Math.min(failures - 1, 30)) * (0.5 + Math.random() / 2));
 
-/** Settles as `work` does, or rejects with `error()` once `ms` have passed. */
-export function withDeadline<T>(work: Promise<T>, ms: number, error: () => Error): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(error()), ms);
-    const stop = () => clearTimeout(timer);
-    work.then(stop, stop);
-    work.then(resolve, reject);
-  });
-}
-
 export const isoDate = (ms: number): string => new Date(ms).toISOString();
 const dateOfSecond = rememberLast((ms: number) => new Date(ms).toUTCString());
 export const httpDate = (ms: number): string => dateOfSecond(wholeSeconds(ms));

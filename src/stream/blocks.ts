@@ -13,24 +13,42 @@ export async function collect(blocks: Blocks): Promise<Bytes> {
   return copies.length === 1 && copies[0] ? copies[0] : concat(copies);
 }
 
-/** Chunks of exactly `size` bytes, then always one shorter chunk, which may be empty. */
-export async function* rechunk(blocks: Blocks, size: number): Blocks {
-  const carry = new Uint8Array(size);
-  let held = 0;
-  for await (const block of blocks) {
+/** Cuts blocks into chunks of one size. A chunk is only valid until the next is asked for. */
+export class Cutter {
+  readonly #carry: Bytes;
+  #held = 0;
+
+  constructor(size: number) {
+    this.#carry = new Uint8Array(size);
+  }
+
+  /** The chunks that this block completes. */
+  *cut(block: Bytes): Generator<Bytes> {
+    const size = this.#carry.length;
     for (let at = 0; at < block.length; ) {
-      const part = block.subarray(at, at + size - held);
+      const part = block.subarray(at, at + size - this.#held);
       at += part.length;
       if (part.length === size) {
         yield part;
         continue;
       }
-      carry.set(part, held);
-      held = (held + part.length) % size;
-      if (!held) yield carry;
+      this.#carry.set(part, this.#held);
+      this.#held = (this.#held + part.length) % size;
+      if (!this.#held) yield this.#carry;
     }
   }
-  yield carry.subarray(0, held);
+
+  /** Less than a chunk, and maybe nothing. */
+  get rest(): Bytes {
+    return this.#carry.subarray(0, this.#held);
+  }
+}
+
+/** Chunks of exactly `size` bytes, then always one shorter chunk, which may be empty. */
+export async function* rechunk(blocks: Blocks, size: number): Blocks {
+  const cutter = new Cutter(size);
+  for await (const block of blocks) yield* cutter.cut(block);
+  yield cutter.rest;
 }
 
 /** Hands back blocks that were read ahead, and then the rest. */

@@ -4,7 +4,7 @@
 import { type Bytes, KiB } from '../lib/bytes.ts';
 import { fail } from '../model/errors.ts';
 import type { Blocks } from '../model/payload.ts';
-import { rechunk } from './blocks.ts';
+import { Cutter, rechunk } from './blocks.ts';
 
 export const FRAME = 64 * KiB;
 const TAG = 16;
@@ -17,19 +17,29 @@ const lastFrame = (size: number): number => Math.floor(size / FRAME);
 
 export const sealedSize = (size: number): number => (size ? size + (lastFrame(size) + 1) * TAG : 0);
 
+const nonce = new DataView(new ArrayBuffer(12));
+const CIPHER = { name: 'AES-GCM', iv: nonce.buffer };
+
+/** Good for one call of Web Crypto, which copies it at once. */
 function cipher(index: number, last: boolean) {
-  const iv = new Uint8Array(12);
-  new DataView(iv.buffer).setUint32(7, index);
-  iv[11] = last ? 1 : 0;
-  return { name: 'AES-GCM', iv };
+  nonce.setUint32(7, index);
+  nonce.setUint8(11, last ? 1 : 0);
+  return CIPHER;
 }
 
 export async function* sealFrames(blocks: Blocks, key: CryptoKey): Blocks {
+  const cutter = new Cutter(FRAME);
   let index = 0;
-  for await (const frame of rechunk(blocks, FRAME)) {
-    if (!index && !frame.length) return;
-    yield new Uint8Array(await crypto.subtle.encrypt(cipher(index++, frame.length < FRAME), key, frame));
+  for await (const block of blocks) {
+    for (const frame of cutter.cut(block)) {
+      const sealed = await crypto.subtle.encrypt(cipher(index++, false), key, frame);
+      yield new Uint8Array(sealed);
+      // Freed now, its memory serves the next frame while it is still in the processor's cache.
+      sealed.transfer(0);
+    }
   }
+  const { rest } = cutter;
+  if (index || rest.length) yield new Uint8Array(await crypto.subtle.encrypt(cipher(index, true), key, rest));
 }
 
 const damaged = (index: number): never =>

@@ -1,5 +1,5 @@
 import { type Bytes, KiB } from '../lib/bytes.ts';
-import { withDeadline } from '../lib/time.ts';
+import { Watchdog } from '../lib/watchdog.ts';
 import { fail, GatewayError } from '../model/errors.ts';
 import type { Blocks } from '../model/payload.ts';
 import { BLOCK } from './blocks.ts';
@@ -17,6 +17,7 @@ export class RequestBody {
   readonly #stream: ReadableStream | null;
   readonly #stallMs: number;
   readonly #lease: Lease;
+  readonly #watchdog = new Watchdog();
   #reader: ReadableStreamBYOBReader | undefined;
   #over = false;
 
@@ -73,7 +74,7 @@ export class RequestBody {
     this.#over = true;
     if (!this.#reader) return undefined;
     try {
-      const { value, done } = await withDeadline(
+      const { value, done } = await this.#watchdog.watch(
         this.#reader.readAtLeast(atLeast, new Uint8Array(buffer)),
         patienceMs,
         () =>
@@ -81,6 +82,7 @@ export class RequestBody {
       );
       this.#over = done;
       this.received += value?.length ?? 0;
+      if (done || this.isRead) this.#watchdog.rest();
       return value;
     } catch (error) {
       if (error instanceof GatewayError) throw error;

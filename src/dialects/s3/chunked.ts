@@ -49,12 +49,10 @@ class Decoder {
     let end = 0;
     for (let at = 0; at < block.length; ) {
       if (!this.#left) {
-        const lineEnd = block.indexOf(LF, at);
-        const next = lineEnd < 0 ? block.length : lineEnd + 1;
-        if (this.#line.length + next - at > MAX_LINE) broken('a line is too long');
-        this.#line += String.fromCharCode(...block.subarray(at, next));
-        at = next;
-        if (lineEnd >= 0 && this.#endLine() && this.#framing.chain) await this.#checkChunk(EMPTY_SHA256);
+        const byte = block[at++] ?? 0;
+        this.#line += String.fromCharCode(byte);
+        if (this.#line.length > MAX_LINE) broken('a line is too long');
+        if (byte === LF && this.#endLine() && this.#framing.chain) await this.#checkChunk(EMPTY_SHA256);
         continue;
       }
       const data = block.subarray(at, at + this.#left);
