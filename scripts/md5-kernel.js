@@ -1,11 +1,11 @@
-// The source of src/stream/md5.wasm. To rebuild it, save what this prints and give that to `npx wat2wasm`.
+// The source of src/stream/md5.wasm. To rebuild it, run this through scripts/run.js, save what it prints, and give
+// that to `npx wat2wasm`.
 //
-// Each step of MD5 (RFC 1321) waits for the one before, which leaves most of the processor idle. So a CRC-64 is
-// woven in, eight bytes to every eight steps, and costs next to nothing.
+// Each step of MD5 (RFC 1321) waits for the one before, which leaves most of the processor idle. So the folding of two
+// CRCs is woven in, and costs next to nothing.
 import { fileURLToPath } from 'node:url';
+import { FOLDS, MD5_BLOCK, PAGES } from '../src/stream/md5-layout.ts';
 
-/** Memory starts with eight tables of 256 entries for the CRC, and then MD5's four words. */
-const STATE_AT = 8 * 256 * 8;
 const WORDS = ['a', 'b', 'c', 'd'];
 
 /** @type {(name: string) => (left: string, right: string) => string} */
@@ -54,38 +54,37 @@ function md5Step({ shifts, word, mix }, step) {
   return `(local.set ${name(0)} ${add(get(1), rotated)})`;
 }
 
-/** @type {(offset: number) => string} */
-function crcStep(offset) {
-  const entries = Array.from({ length: 8 }, (_, byte) => {
-    const value = and(
-      `(i32.wrap_i64 (i64.shr_u (local.get $crc) (i64.const ${8 * byte})))`,
-      '(i32.const 255)',
-    );
-    return `(i64.load offset=${(7 - byte) * 2048} (i32.shl ${value} (i32.const 3)))`;
-  });
-  return `(local.set $crc (i64.xor (local.get $crc) (i64.load offset=${offset} (local.get $at))))
-    (local.set $crc ${entries.reduce(operator('i64.xor'))})`;
+/**
+ * Sixteen bytes of the block collect theirs.
+ * @type {(fold: import('../src/stream/md5-layout.ts').Fold, offset: number) => string}
+ */
+function foldStep({ reach, taps, ahead }, offset) {
+  const sum = [0, ...taps.map((tap) => ahead - reach + tap)]
+    .map((from) => `(v128.load offset=${offset + from} (local.get $at))`)
+    .reduce(operator('v128.xor'));
+  return `(v128.store offset=${offset + ahead} (local.get $at) ${sum})`;
 }
+
+/** @type {(step: number) => string} */
+const foldBefore = (step) => (step % 8 ? '' : foldStep(step % 16 ? FOLDS.crc32 : FOLDS.crc64, step & ~15));
 
 const steps = ROUNDS.flatMap((round, index) =>
   Array.from({ length: 16 }, (_, at) => 16 * index + at).map(
-    (step) => (step % 8 ? '' : crcStep(step)) + md5Step(round, step),
+    (step) => foldBefore(step) + md5Step(round, step),
   ),
 );
 /** @type {(line: (word: string, address: string) => string) => string} */
-const eachWord = (line) =>
-  WORDS.map((word, at) => line(`$${word}`, `(i32.const ${STATE_AT + 4 * at})`)).join(' ');
+const eachWord = (line) => WORDS.map((word, at) => line(`$${word}`, `(i32.const ${4 * at})`)).join(' ');
 
 export const MD5_KERNEL = `(module
-  (memory (export "memory") 2 2)
+  (memory (export "memory") ${PAGES} ${PAGES})
   ;; Takes one or more whole blocks of 64 bytes.
-  (func (export "update") (param $crc i64) (param $at i32) (param $end i32) (result i64)
+  (func (export "update") (param $at i32) (param $end i32)
     ${eachWord((word) => `(local ${word} i32)`)}
     ${eachWord((word, address) => `(local.set ${word} (i32.load ${address}))`)}
     (loop $block
       ${steps.join('\n')}
       ${eachWord((word, address) => `(i32.store ${address} (local.tee ${word} ${add(`(local.get ${word})`, `(i32.load ${address})`)}))`)}
-      (br_if $block (i32.lt_u (local.tee $at ${add('(local.get $at)', '(i32.const 64)')}) (local.get $end))))
-    (local.get $crc)))`;
+      (br_if $block (i32.lt_u (local.tee $at ${add('(local.get $at)', `(i32.const ${MD5_BLOCK})`)}) (local.get $end))))))`;
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) console.log(MD5_KERNEL);

@@ -55,10 +55,13 @@ export class Crc {
     return whole;
   }
 
-  /** Table n advances a byte past n further bytes. */
-  tables(): Uint8Array {
-    if (!this.#hasTables) this.#fillTables();
-    return memory.subarray(this.#tablesAt, this.#tablesAt + TABLE_ENTRIES * 8);
+  /** The bytes that turn a register of zeros into all ones, which is how a CRC starts. */
+  prelude(): Bytes {
+    const top = BigInt(this.#bits - 1);
+    let value = BigInt.asUintN(this.#bits, ~0n);
+    for (let bit = 0; bit < this.#bits; bit++)
+      value = value >> top ? ((value ^ this.#polynomial) << 1n) | 1n : value << 1n;
+    return this.toBytes(value).reverse();
   }
 
   toBytes(crc: bigint): Bytes {
@@ -95,6 +98,7 @@ export class Crc {
     return power;
   }
 
+  /** Table n advances a byte past n further bytes. */
   #fillTables(): void {
     const tables = new BigUint64Array(kernel.memory.buffer, this.#tablesAt, TABLE_ENTRIES);
     for (let byte = 0; byte < 256; byte++) {

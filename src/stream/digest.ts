@@ -5,7 +5,7 @@ import { fail } from '../model/errors.ts';
 import type { Checksum, ChecksumAlgorithm } from '../model/object.ts';
 import type { Blocks, Declared } from '../model/payload.ts';
 import { CHECKSUM_CRCS, CRC64_XZ, type Crc } from './crc.ts';
-import { Md5AndCrc64 } from './md5.ts';
+import { Md5AndCrcs } from './md5.ts';
 
 export type DigestName = ChecksumAlgorithm | 'MD5';
 
@@ -79,21 +79,21 @@ export class Digests {
   }
 
   async *take(blocks: Blocks): Blocks {
-    const paired = this.#names.has('MD5') ? new Md5AndCrc64() : undefined;
+    const kernel = this.#names.has('MD5') ? new Md5AndCrcs() : undefined;
     const hashers = [...this.#names]
-      .filter((name) => name !== 'MD5')
+      .filter((name) => !kernel || (name !== 'MD5' && name !== 'CRC32'))
       .map((name) => ({ name, hasher: newHasher(name) }));
     for await (const block of blocks) {
       this.size += block.length;
-      if (paired) paired.update(block);
+      if (kernel) kernel.update(block);
       else this.#crc64 = CRC64_XZ.extend(this.#crc64, block);
       for (const { hasher } of hashers) await hasher.update(block);
       yield block;
     }
     for (const { name, hasher } of hashers) this.#values.set(name, await hasher.finish());
-    if (!paired) return;
-    const { md5, crc64 } = paired.finish();
-    this.#values.set('MD5', md5);
+    if (!kernel) return;
+    const { md5, crc64, crc32 } = kernel.finish();
+    this.#values.set('MD5', md5).set('CRC32', CHECKSUM_CRCS.CRC32.toBytes(crc32));
     this.#crc64 = crc64;
   }
 

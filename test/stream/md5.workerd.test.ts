@@ -1,19 +1,21 @@
+import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CRC64_XZ } from '../../src/stream/crc.ts';
-import { Md5AndCrc64 } from '../../src/stream/md5.ts';
+import { Md5AndCrcs } from '../../src/stream/md5.ts';
 
 const NOISE = Uint8Array.from({ length: 300_000 }, (_, at) => Math.imul(at + 1, 2654435761) >>> 24);
 
-/** The runtime's MD5, and the CRC that crc.workerd.test.ts holds to its definition. */
+/** The runtime's MD5 and CRC32, and the CRC-64 that crc.workerd.test.ts holds to its definition. */
 const expected = async (bytes) => ({
   md5: new Uint8Array(await crypto.subtle.digest('MD5', bytes)),
   crc64: CRC64_XZ.extend(0n, bytes),
+  crc32: BigInt(crc32(bytes)),
 });
 
-test('every length of padding gives the right digests', async () => {
-  for (let length = 0; length <= 200; length++) {
-    const digests = new Md5AndCrc64();
+test('every short length gives the right digests', async () => {
+  for (let length = 0; length <= 4200; length++) {
+    const digests = new Md5AndCrcs();
     digests.update(NOISE.subarray(0, length));
     expect(digests.finish(), `${length} bytes`).toEqual(await expected(NOISE.subarray(0, length)));
   }
@@ -24,7 +26,7 @@ test('two bodies that take turns are each digested whole, however they are cut',
   const property = fc.asyncProperty(
     fc.array(fc.tuple(fc.nat(1), sizes), { maxLength: 12 }),
     async (turns) => {
-      const bodies = [0, 7].map((start) => ({ start, end: start, digests: new Md5AndCrc64() }));
+      const bodies = [0, 7].map((start) => ({ start, end: start, digests: new Md5AndCrcs() }));
       for (const [whose, size] of turns) {
         const body = bodies[whose];
         body.digests.update(NOISE.subarray(body.end, body.end + size));
@@ -38,7 +40,7 @@ test('two bodies that take turns are each digested whole, however they are cut',
 });
 
 test('a length of more than 32 bits is padded in full', async () => {
-  const [digests, native] = [new Md5AndCrc64(), new crypto.DigestStream('MD5')];
+  const [digests, native] = [new Md5AndCrcs(), new crypto.DigestStream('MD5')];
   const writer = native.getWriter();
   for (let size = 0; size < 2 ** 29; size += NOISE.length) {
     digests.update(NOISE);
