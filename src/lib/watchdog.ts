@@ -3,11 +3,13 @@ export class Watchdog {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #firesAt = Number.POSITIVE_INFINITY;
   #dueAt = 0;
-  #expire = () => {};
+  /** Set during a wait. */
+  #expire: (() => void) | undefined;
 
   /** Settles as `work` does, or rejects with `error()` once `ms` have passed. The wait before must be over. */
   watch<T>(work: Promise<T>, ms: number, error: () => Error): Promise<T> {
     return new Promise((resolve, reject) => {
+      work.then(this.#endWait, this.#endWait);
       work.then(resolve, reject);
       this.#expire = () => reject(error());
       this.#dueAt = Date.now() + ms;
@@ -22,13 +24,17 @@ export class Watchdog {
     this.#firesAt = Number.POSITIVE_INFINITY;
   }
 
+  readonly #endWait = () => {
+    this.#expire = undefined;
+  };
+
   #arm(): void {
     this.rest();
     this.#firesAt = this.#dueAt;
     this.#timer = setTimeout(() => {
-      if (this.#dueAt > this.#firesAt) return this.#arm();
+      if (this.#expire && this.#dueAt > this.#firesAt) return this.#arm();
       this.rest();
-      this.#expire();
+      this.#expire?.();
     }, this.#dueAt - Date.now());
   }
 }

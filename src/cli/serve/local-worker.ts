@@ -16,6 +16,8 @@ const WORKER_NAME = 'putgate';
  * flags keep it level, for about 3% of the speed. Miniflare takes them from the environment only.
  */
 const SMALL_HEAPS = '--max-semi-space-size=4 --initial-old-space-size=12';
+/** Under any V8 flag, workerd compiles its own scripts afresh, and reports that as an error. */
+const FLAGS_NOTICE = /^NOSENTRY per-isolate bootstrap compile cache /;
 
 const WranglerConfig = v.object({
   compatibility_date: v.string(),
@@ -106,7 +108,9 @@ export async function startLocalWorker(options: LocalWorkerOptions): Promise<Loc
       host: '127.0.0.1',
       port: 0,
       resourcePersistencePath: dataDir && resolve(dataDir),
-      handleStructuredLogs: ({ message, level }) => onLog(message, level),
+      handleStructuredLogs: ({ message, level }) => {
+        if (!FLAGS_NOTICE.test(message)) onLog(message, level);
+      },
       ...options.shared,
       workers: [workerOptions(options)],
     }),
