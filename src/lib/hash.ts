@@ -13,7 +13,7 @@ export async function hash(name: HashName | 'MD5', data: string | Bytes): Promis
 }
 
 export const hashHex = async (name: HashName | 'MD5', data: string | Bytes): Promise<string> =>
-  toHex(new Uint8Array(await crypto.subtle.digest(name, bytesOf(data))));
+  toHex(await hash(name, data));
 
 export async function macWith(name: HashName, secret: string | Bytes): Promise<Mac> {
   const key = await crypto.subtle.importKey('raw', bytesOf(secret), { name: 'HMAC', hash: name }, false, [
