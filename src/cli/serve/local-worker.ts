@@ -16,7 +16,7 @@ const WORKER_NAME = 'putgate';
  * flags keep it level, for about 3% of the speed. Miniflare takes them from the environment only.
  */
 const SMALL_HEAPS = '--max-semi-space-size=4 --initial-old-space-size=12';
-/** Under any V8 flag, workerd compiles its own scripts afresh, and reports that as an error. */
+/** Under these flags, workerd compiles its own scripts afresh, and reports that as an error. */
 const FLAGS_NOTICE = /^NOSENTRY per-isolate bootstrap compile cache /;
 
 const WranglerConfig = v.object({
