@@ -72,9 +72,9 @@ export class Regions {
   }
 
   /** The bindings that an upload may use, best first. */
-  choose(bucket: BucketSettings, client: ClientPlace): string[] {
+  choose(bucket: BucketSettings, client: () => ClientPlace): string[] {
     if (bucket.pin) return [bucket.pin.binding];
-    const from = this.all.length > 1 ? clientPoint(client) : undefined;
+    const from = this.all.length > 1 ? clientPoint(client()) : undefined;
     const cost = (region: Region) =>
       remoteness(from, pointOf(region)) + (this.#unwell.has(region.binding) ? 4 : 0);
     return this.all.toSorted((a, b) => cost(a) - cost(b)).map((region) => region.binding);

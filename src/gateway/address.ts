@@ -67,6 +67,10 @@ function readQuery(rawQuery: string): Map<string, string> {
   return query;
 }
 
+/** The runtime parses and freezes all of `cf` when it is first read, so ask only where the answer matters. */
+export const edgeFacts = (request: Request): Partial<IncomingRequestCfProperties> =>
+  (request.cf as IncomingRequestCfProperties | undefined) ?? {};
+
 export function messageOf(request: Request, { host, rawPath, rawQuery, hostBucket }: Address): Message {
   const headers = new Map<string, string>();
   // Faster than the runtime's iterator.
@@ -82,7 +86,7 @@ export function messageOf(request: Request, { host, rawPath, rawQuery, hostBucke
     ...(hostBucket
       ? { bucket: hostBucket, key: decode(rawPath.slice(1)), hosted: true }
       : pathStyle(rawPath)),
-    clientAcceptEncoding: (request.cf as IncomingRequestCfProperties | undefined)?.clientAcceptEncoding,
+    clientAcceptEncoding: () => edgeFacts(request).clientAcceptEncoding,
   };
 }
 

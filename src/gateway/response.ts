@@ -1,4 +1,5 @@
 import type { HeaderValues, Reply } from '../dialects/dialect.ts';
+import { edgeFacts } from './address.ts';
 
 /** Keeps an uploaded page or picture from running script in the gateway's origin. */
 function inertContent(contentType: string | undefined): HeaderValues {
@@ -9,10 +10,10 @@ function inertContent(contentType: string | undefined): HeaderValues {
 
 /** An edge in front of the Worker would compress or decompress an object, and drop its length and strong ETag. */
 function untransformed(request: Request, headers: HeaderValues): HeaderValues {
-  const cf = request.cf as IncomingRequestCfProperties | undefined;
-  const behindEdge = cf?.clientAcceptEncoding !== undefined || request.headers.has('cf-ray');
+  const { clientAcceptEncoding } = edgeFacts(request);
+  const behindEdge = clientAcceptEncoding !== undefined || request.headers.has('cf-ray');
   const encoding = headers['content-encoding'];
-  if (!behindEdge || !(encoding || /gzip|br|zstd|\*/i.test(cf?.clientAcceptEncoding ?? ''))) return {};
+  if (!behindEdge || !(encoding || /gzip|br|zstd|\*/i.test(clientAcceptEncoding ?? ''))) return {};
   const stored = headers['cache-control'];
   return {
     'cache-control': stored?.includes('no-transform')

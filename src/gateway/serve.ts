@@ -13,7 +13,7 @@ import { type Env, type Services, servicesOf } from '../operations/services.ts';
 import type { Fields } from '../signing/message.ts';
 import { Lease } from '../stream/budget.ts';
 import { RequestBody } from '../stream/request-body.ts';
-import { type Address, addressOf, guessDialect, messageOf } from './address.ts';
+import { type Address, addressOf, edgeFacts, guessDialect, messageOf } from './address.ts';
 import { corsHeaders, preflight } from './cors.ts';
 import { type Arrival, dialectOf, take } from './intake.ts';
 import { asGatewayError, causeOf, logFault, logRequest } from './log.ts';
@@ -100,7 +100,7 @@ class Exchange {
       expectedOwner: wire.take('expected-bucket-owner'),
       rate: takeRate(wire),
       trail: trailOf(message.headers),
-      client: (request.cf ?? {}) as IncomingRequestCfProperties,
+      client: () => edgeFacts(request),
       lease,
       background: (work) =>
         this.#waitUntil(work.catch((error) => logFault('transfer failed', this.#id(), error))),

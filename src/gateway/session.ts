@@ -28,7 +28,7 @@ export interface Order {
   expectedOwner: string | undefined;
   rate: number | undefined;
   trail: Trail;
-  client: ClientPlace;
+  client(): ClientPlace;
   lease: Lease;
   background(work: Promise<unknown>): void;
 }

@@ -25,7 +25,6 @@ export interface Call {
   readonly principal: Principal | undefined;
   readonly bucketName: string;
   readonly key: string;
-  readonly client: ClientPlace;
   readonly trail: Trail;
   readonly lease: Lease;
   /** The request's own traffic limit, in bytes a second. */
@@ -44,6 +43,7 @@ export interface Call {
   admitRemoval(key: string, intent: Intent): WriteConditions;
   /** Decides the request again, on fresh settings. */
   decideAgain(): Promise<void>;
+  client(): ClientPlace;
   throttles(rate?: number): Throttle[];
   /** The same `Incoming` each time that the operation is run for this request. */
   receive(payload: Payload, rate?: number): Incoming;

@@ -9,7 +9,7 @@ function valuesBeforeEdge(message: Message, name: string): string[] {
   const seen = message.headers.get(name);
   switch (name) {
     case 'accept-encoding':
-      return [message.clientAcceptEncoding ?? seen ?? '', seen ?? '', 'identity', 'gzip'];
+      return [message.clientAcceptEncoding?.() ?? seen ?? '', seen ?? '', 'identity', 'gzip'];
     case 'connection':
       return [seen ?? '', 'keep-alive', 'close'];
     case 'expect':

@@ -18,7 +18,7 @@ export interface Message {
   /** Whether the host, not the path, names the bucket. */
   hosted: boolean;
   /** Accept-Encoding as the client sent it, when an edge has replaced the header. */
-  clientAcceptEncoding?: string;
+  clientAcceptEncoding?(): string | undefined;
 }
 
 /** What a verified signature covers. */
