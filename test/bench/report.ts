@@ -14,6 +14,19 @@ export function spread(values, digits = 0) {
   return `${middle} (${least} to ${most})`;
 }
 
+/** Where the median of endless rounds would lie, 19 times in 20. Each round falls above it or below, like a coin. */
+export function medianInterval(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  let [outside, chance, tail] = [-1, 0.5 ** sorted.length, 0];
+  while (tail + chance <= 0.025) {
+    outside++;
+    tail += chance;
+    chance *= (sorted.length - outside) / (outside + 1);
+  }
+  if (outside < 0) return 'too few rounds';
+  return `${sorted[outside].toFixed(3)} to ${sorted.at(-1 - outside).toFixed(3)}`;
+}
+
 /** Each round's figure over the baseline's in the same round, so that drift in the machine cancels. */
 export const ratios = (values, baseline) => values.map((value, round) => value / baseline[round]);
 

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { crc32 } from 'node:zlib';
 import { crc64Of } from '../../support/reference-crc.ts';
 import { checkEtag, digestOf, exchange, MiB, syntheticBody } from '../load.ts';
-import { interleave, median, printTable, ratios, spread, target } from '../report.ts';
+import { interleave, median, medianInterval, printTable, ratios, spread, target } from '../report.ts';
 import { S3RVER_KEY, withS3rver } from '../s3rver.ts';
 import { signed, withServer } from '../server.ts';
 
@@ -18,10 +18,15 @@ function printSpeeds(title, results, targets) {
       name,
       spread(speeds),
       spread(shares, 2),
+      medianInterval(shares),
       least ? target(`${title}, ${name}`, least.toFixed(2), median(shares) >= least) : '',
     ];
   });
-  printTable(`${title}, ${baseline.length} rounds`, ['', 'MiB/s', `Of "${baseName}"`, 'Target'], rows);
+  printTable(
+    `${title}, ${baseline.length} rounds`,
+    ['', 'MiB/s', `Of "${baseName}"`, '95% interval', 'Target'],
+    rows,
+  );
 }
 
 export async function large() {

@@ -1,6 +1,15 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { checkEtag, digestOf, flood } from '../load.ts';
-import { interleave, median, printTable, quantile, ratios, spread, target } from '../report.ts';
+import {
+  interleave,
+  median,
+  medianInterval,
+  printTable,
+  quantile,
+  ratios,
+  spread,
+  target,
+} from '../report.ts';
 import { S3RVER_KEY, withS3rver } from '../s3rver.ts';
 import { signed, withServer } from '../server.ts';
 
@@ -67,6 +76,7 @@ function print(port, results) {
       name,
       spread(column(name, 'rate')),
       spread(shares, 2),
+      medianInterval(shares),
       (total(column('floor', 'seconds')) / total(column(name, 'seconds'))).toFixed(2),
       ...[0.5, 0.99].map((share) => quantile(times, share).toFixed(1)),
       name === 's3rver' ? '' : median(column(name, 'cpuMs')).toFixed(2),
@@ -79,6 +89,7 @@ function print(port, results) {
     '',
     'Requests a second',
     'Of the floor',
+    '95% interval',
     'Over all rounds',
     'p50, ms',
     'p99, ms',
