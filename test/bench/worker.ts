@@ -1,8 +1,10 @@
 // The real Worker, with the bare routes that it is compared to.
 import { unframe } from '../../src/dialects/s3/chunked.ts';
 import gateway from '../../src/index.ts';
+import { toHex } from '../../src/lib/bytes.ts';
 import { budgetUse, Lease } from '../../src/stream/budget.ts';
 import { Digests } from '../../src/stream/digest.ts';
+import { FRAME } from '../../src/stream/frames.ts';
 import { Incoming } from '../../src/stream/incoming.ts';
 import { RequestBody } from '../../src/stream/request-body.ts';
 import { DataKeys, NO_KEYS } from '../../src/vault/data-keys.ts';
@@ -25,23 +27,46 @@ async function stages(request, { full }) {
   return Response.json({ ...digests.verify(), stored });
 }
 
+async function readAll(request, take) {
+  const reader = request.body.getReader({ mode: 'byob' });
+  let size = 0;
+  for (let buffer = new ArrayBuffer(256 * 1024); ; ) {
+    const { value, done } = await reader.readAtLeast(buffer.byteLength, new Uint8Array(buffer));
+    size += value?.length ?? 0;
+    if (done) return size;
+    if (take) await take(value);
+    buffer = value.buffer;
+  }
+}
+
+/** What the runtime's own MD5 and AES-GCM cost, with no CRC, no framing and none of the gateway's stages. */
+async function primitives(request) {
+  const key = await crypto.subtle.generateKey({ name: 'AES-GCM', length: 256 }, false, ['encrypt']);
+  // One nonce will do, since the output is thrown away.
+  const cipher = { name: 'AES-GCM', iv: new ArrayBuffer(12) };
+  const md5 = new crypto.DigestStream('MD5');
+  const writer = md5.getWriter();
+  let stored = 0;
+  const size = await readAll(request, async (block) => {
+    await writer.write(block);
+    for (let at = 0; at < block.length; at += FRAME) {
+      const sealed = await crypto.subtle.encrypt(cipher, key, block.subarray(at, at + FRAME));
+      stored += sealed.byteLength;
+      sealed.transfer(0);
+    }
+  });
+  await writer.close();
+  return Response.json({ size, stored, md5: toHex(new Uint8Array(await md5.digest)) });
+}
+
 const ROUTES = {
   async floor(request, env, key) {
     if (request.method === 'GET') return new Response((await env.BLOBS.get(key)).body);
     return new Response(null, { headers: { etag: (await env.BLOBS.put(key, request.body)).httpEtag } });
   },
 
-  async read(request) {
-    const reader = request.body.getReader({ mode: 'byob' });
-    let size = 0;
-    for (let buffer = new ArrayBuffer(256 * 1024); ; ) {
-      const { value, done } = await reader.readAtLeast(buffer.byteLength, new Uint8Array(buffer));
-      size += value?.length ?? 0;
-      if (done) return Response.json({ size });
-      buffer = value.buffer;
-    }
-  },
-
+  read: async (request) => Response.json({ size: await readAll(request) }),
+  primitives,
   plain: (request) => stages(request, { full: false }),
   full: (request) => stages(request, { full: true }),
   budget: () => Response.json(budgetUse()),

@@ -86,10 +86,15 @@ export async function stages() {
       assert.partialDeepStrictEqual(JSON.parse(reply.text), expected);
       return speed(reply);
     };
-    return interleave(21, {
+    return interleave(61, {
       'only reading': stage('read', body, { size }),
       [PLAIN]: stage('plain', body, { size, crc64, stored: size }),
       [FULL]: stage('full', withTrailer(body), { size, crc64, md5, stored: size + 16 * (size / 65_536 + 1) }),
+      "the runtime's MD5 and AES-GCM alone": stage('primitives', body, {
+        size,
+        md5,
+        stored: size + 16 * (size / 65_536),
+      }),
     });
   });
   printSpeeds(`The stages of a ${SIZE} MiB body, into a discarding sink`, results, {
