@@ -1,7 +1,7 @@
 import type { Principal } from '../access/principal.ts';
 import type { Dialect } from '../dialects/dialect.ts';
 import { equalSecrets } from '../lib/bytes.ts';
-import { type KeyRecord, ROOT_ACCOUNT } from '../model/credentials.ts';
+import { ROOT_ACCOUNT } from '../model/credentials.ts';
 import { fail, isKind } from '../model/errors.ts';
 import type { Services } from '../operations/services.ts';
 import type { Claim, Fields, FormScheme, Message, Proof, Scheme } from '../signing/message.ts';
@@ -11,16 +11,15 @@ import { pathStyle } from './address.ts';
 interface Signer {
   principal: Principal;
   secret: string;
-  tokensValidFrom?: number;
 }
 
 const unknownKey = (): never =>
   fail('InvalidAccessKeyId', 'The access key does not exist, or has been revoked.');
 
-/** An entry goes with its record, so it is never older than the directory's cache. */
-const openedKeys = new WeakMap<KeyRecord, Signer>();
-
-async function permanentKey(services: Services, accessKeyId: string): Promise<Signer> {
+async function permanentKey(
+  services: Services,
+  accessKeyId: string,
+): Promise<Signer & { tokensValidFrom?: number }> {
   const { settings, directory, master } = services;
   if (accessKeyId === settings.rootAccessKey) {
     return {
@@ -29,26 +28,20 @@ async function permanentKey(services: Services, accessKeyId: string): Promise<Si
     };
   }
   const key = (await directory.accessKey(accessKeyId)) ?? unknownKey();
-  const opened = openedKeys.get(key);
-  if (opened) return opened;
   const { account, policy, requestsPerSecond, bytesPerSecond, tokensValidFrom } = key;
-  const signer = {
+  return {
     principal: { account, accessKeyId, isRoot: false, policy, requestsPerSecond, bytesPerSecond },
     secret: await master.openText(key.sealedSecret, `access key ${accessKeyId}`),
     tokensValidFrom,
   };
-  openedKeys.set(key, signer);
-  return signer;
 }
 
-const signerOf = (
+async function signerOf(
   services: Services,
   accessKeyId: string,
   sessionToken: string | undefined,
-): Promise<Signer> =>
-  sessionToken ? temporaryKey(services, accessKeyId, sessionToken) : permanentKey(services, accessKeyId);
-
-async function temporaryKey(services: Services, accessKeyId: string, sessionToken: string): Promise<Signer> {
+): Promise<Signer> {
+  if (!sessionToken) return permanentKey(services, accessKeyId);
   const claims = readToken(sessionToken);
   if (claims.id !== accessKeyId) fail('InvalidToken', 'The security token belongs to another access key.');
   checkTokenTime(claims, Date.now());

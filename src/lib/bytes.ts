@@ -12,7 +12,7 @@ export const GiB = 1024 * MiB;
 
 export const utf8 = (text: string): Bytes => encoder.encode(text) as Bytes;
 // Each call into the runtime, and each new buffer, costs more than a pass over a short text.
-export const isAscii = (text: string): boolean => /^[ -~]*$/.test(text);
+const isAscii = (text: string): boolean => /^[ -~]*$/.test(text);
 export const utf8Length = (text: string): number => (isAscii(text) ? text : utf8(text)).length;
 
 /** Undefined when the bytes are not UTF-8. */

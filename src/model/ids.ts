@@ -1,4 +1,4 @@
-import { isAscii, randomHex, utf8 } from '../lib/bytes.ts';
+import { randomHex, utf8 } from '../lib/bytes.ts';
 
 const TIME_DIGITS = 12;
 const SEQUENCE_DIGITS = 12;
@@ -21,9 +21,7 @@ export const sequenceOf = (versionId: string): number | undefined =>
 /** Part of the stored format: FNV-1a of the key's UTF-8, then MurmurHash3's finalizer to mix the low bits. */
 export function shardOf(key: string, shards: number): number {
   let hash = 0x811c9dc5;
-  const bytes = isAscii(key) ? undefined : utf8(key);
-  for (let at = 0; at < (bytes ?? key).length; at++)
-    hash = Math.imul(hash ^ (bytes?.[at] ?? key.charCodeAt(at)), 0x01000193);
+  for (const byte of utf8(key)) hash = Math.imul(hash ^ byte, 0x01000193);
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
   return ((hash ^ (hash >>> 16)) >>> 0) % shards;
