@@ -1,10 +1,10 @@
-// The source of src/stream/md5.wasm. To rebuild it, run this through scripts/run.js, save what it prints, and give
+// The source of src/worker/stream/md5.wasm. To rebuild it, run this through scripts/run.js, save what it prints, and give
 // that to `npx wat2wasm`.
 //
 // Each step of MD5 (RFC 1321) waits for the one before, which leaves most of the processor idle. So the folding of two
 // CRCs is woven in, and costs next to nothing.
 import { fileURLToPath } from 'node:url';
-import { FOLDS, MD5_BLOCK, PAGES } from '../src/stream/md5-layout.ts';
+import { FOLDS, MD5_BLOCK, PAGES } from '../src/worker/stream/md5-layout.ts';
 
 const WORDS = ['a', 'b', 'c', 'd'];
 
@@ -56,7 +56,7 @@ function md5Step({ shifts, word, mix }, step) {
 
 /**
  * Sixteen bytes of the block collect theirs.
- * @type {(fold: import('../src/stream/md5-layout.ts').Fold, offset: number) => string}
+ * @type {(fold: import('../src/worker/stream/md5-layout.ts').Fold, offset: number) => string}
  */
 function foldStep({ reach, taps, ahead }, offset) {
   const sum = [0, ...taps.map((tap) => ahead - reach + tap)]

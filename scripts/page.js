@@ -8,8 +8,8 @@ export async function buildPage() {
   const { outputFiles } = await build({
     absWorkingDir: ROOT,
     entryPoints: [
-      { in: 'src/web/page/main.ts', out: 'upload' },
-      { in: 'src/web/page/style.css', out: 'upload' },
+      { in: 'src/browser/page/main.ts', out: 'upload' },
+      { in: 'src/browser/page/style.css', out: 'upload' },
     ],
     outdir: 'dist/page',
     bundle: true,

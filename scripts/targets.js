@@ -11,19 +11,22 @@ export const TARGETS = {
     output: 'dist/worker.js',
     async build() {
       await buildPage();
-      await bundleWorker('src/index.ts', this.output);
+      await bundleWorker('src/worker/index.ts', this.output);
     },
   },
   presign: {
     output: 'dist/presign.js',
     async build() {
-      await bundle('src/sdk/index.ts', this.output, { platform: 'neutral', packages: 'external' });
+      await bundle('src/portable/presign/index.ts', this.output, {
+        platform: 'neutral',
+        packages: 'external',
+      });
     },
   },
   cli: {
     output: 'dist/cli.js',
     async build() {
-      await bundle('src/cli/main.ts', this.output, {
+      await bundle('src/node/main.ts', this.output, {
         platform: 'node',
         packages: 'external',
         plugins: [inlineWasm],
@@ -31,7 +34,7 @@ export const TARGETS = {
     },
   },
   types: {
-    output: 'dist/types/index.d.ts',
+    output: 'dist/types/worker/index.d.ts',
     async build() {
       rmSync(join(ROOT, 'dist/types'), { recursive: true, force: true });
       const emit = ['--noEmit', 'false', '--noCheck', '--declaration', '--emitDeclarationOnly'];

@@ -1,6 +1,6 @@
 // Expected values are from Amazon's "IAM JSON policy elements: Condition operators".
 import { expect, test } from 'vitest';
-import { parseCondition } from '../../src/access/conditions.ts';
+import { parseCondition } from '../../src/worker/access/conditions.ts';
 
 const KEY = 'aws:referer';
 const holds = (operator, wanted, given) =>

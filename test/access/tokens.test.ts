@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Presigner } from '../../src/sdk/index.ts';
-import { mintToken } from '../../src/signing/token.ts';
+import { Presigner } from '../../src/portable/presign/index.ts';
+import { mintToken } from '../../src/portable/signing/token.ts';
 import { FORM_SCHEMES, postForm } from '../dialects/support/forms.ts';
 import { DAY, DIALECTS, HOUR, PREFIX, ROOT, uniqueName, useGateway } from '../support/gateway.ts';
 import { bytesOf, completion, etagOf, MiB, md5, startUpload, stored } from '../support/objects.ts';

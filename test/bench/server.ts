@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { bundleWorker } from '../../scripts/bundle.js';
-import { startLocalWorker } from '../../src/cli/serve/local-worker.ts';
+import { startLocalWorker } from '../../src/node/serve/local-worker.ts';
 import { encode, SIGNERS } from '../support/signers.ts';
 import { exchange } from './load.ts';
 

@@ -1,15 +1,16 @@
 // The real Worker, with the bare routes that it is compared to.
-import { unframe } from '../../src/dialects/s3/chunked.ts';
-import gateway from '../../src/index.ts';
-import { toHex } from '../../src/lib/bytes.ts';
-import { budgetUse, Lease } from '../../src/stream/budget.ts';
-import { Digests } from '../../src/stream/digest.ts';
-import { FRAME } from '../../src/stream/frames.ts';
-import { Incoming } from '../../src/stream/incoming.ts';
-import { RequestBody } from '../../src/stream/request-body.ts';
-import { DataKeys, NO_KEYS } from '../../src/vault/data-keys.ts';
 
-export * from '../../src/index.ts';
+import { toHex } from '../../src/portable/lib/bytes.ts';
+import { unframe } from '../../src/worker/dialects/s3/chunked.ts';
+import gateway from '../../src/worker/index.ts';
+import { budgetUse, Lease } from '../../src/worker/stream/budget.ts';
+import { Digests } from '../../src/worker/stream/digest.ts';
+import { FRAME } from '../../src/worker/stream/frames.ts';
+import { Incoming } from '../../src/worker/stream/incoming.ts';
+import { RequestBody } from '../../src/worker/stream/request-body.ts';
+import { DataKeys, NO_KEYS } from '../../src/worker/vault/data-keys.ts';
+
+export * from '../../src/worker/index.ts';
 
 /** The stages of a PUT, as the save path strings them together, with nothing behind them. */
 async function stages(request, { full }) {

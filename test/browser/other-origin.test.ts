@@ -2,7 +2,7 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { FILENAME, Presigner } from '../../src/sdk/index.ts';
+import { FILENAME, Presigner } from '../../src/portable/presign/index.ts';
 import { DIALECTS, ROOT, useGateway } from '../support/gateway.ts';
 import { bytesOf, MiB, md5, stored } from '../support/objects.ts';
 import { etagIn, sub } from '../support/protocol.ts';

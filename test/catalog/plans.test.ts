@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { shardOf } from '../../src/model/ids.ts';
+import { shardOf } from '../../src/portable/model/ids.ts';
 import { drained, mirrorInput } from '../mirror/support.ts';
 import { startUpload } from '../operations/multipart/support.ts';
 import { DAY, useGateway } from '../support/gateway.ts';

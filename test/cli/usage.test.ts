@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { lifetime, size } from '../../src/cli/terminal/values.ts';
+import { lifetime, size } from '../../src/node/terminal/values.ts';
 import { workspace } from './support/cli.ts';
 
 const { run, failure } = workspace();

@@ -2,12 +2,12 @@
 import { createExecutionContext } from 'cloudflare:test';
 import { env as bindings } from 'cloudflare:workers';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { addressOf, messageOf } from '../../src/gateway/address.ts';
-import worker from '../../src/index.ts';
-import { hashHex } from '../../src/lib/hash.ts';
-import { signCos } from '../../src/signing/cos.ts';
-import { signOssV4 } from '../../src/signing/oss-v4.ts';
-import { signS3V4 } from '../../src/signing/s3-v4.ts';
+import { hashHex } from '../../src/portable/lib/hash.ts';
+import { signCos } from '../../src/portable/signing/cos.ts';
+import { signOssV4 } from '../../src/portable/signing/oss-v4.ts';
+import { signS3V4 } from '../../src/portable/signing/s3-v4.ts';
+import { addressOf, messageOf } from '../../src/worker/gateway/address.ts';
+import worker from '../../src/worker/index.ts';
 
 const ROOT = { accessKeyId: 'ROOTKEY', secretAccessKey: 'root-secret' };
 const STALL_MS = 3000;

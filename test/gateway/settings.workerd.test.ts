@@ -1,7 +1,7 @@
 import { createExecutionContext } from 'cloudflare:test';
 import { env } from 'cloudflare:workers';
 import { beforeEach, expect, test, vi } from 'vitest';
-import worker from '../../src/index.ts';
+import worker from '../../src/worker/index.ts';
 
 const SECRETS = {
   PUTGATE_ACCESS_KEY: 'ROOTKEY',

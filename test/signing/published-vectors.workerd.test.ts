@@ -1,8 +1,8 @@
 // Signatures that the vendors publish, with their documents' example keys. None of these is anyone's secret.
 import { expect, test } from 'vitest';
-import { addressOf, messageOf } from '../../src/gateway/address.ts';
-import { hashHex } from '../../src/lib/hash.ts';
-import { schemeOf } from '../../src/signing/inbound.ts';
+import { hashHex } from '../../src/portable/lib/hash.ts';
+import { schemeOf } from '../../src/portable/signing/inbound.ts';
+import { addressOf, messageOf } from '../../src/worker/gateway/address.ts';
 
 const AMAZON = 'wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY';
 const TENCENT = ['BQYIM75p8x0iWVFS', 'IgqEKwFprpRSVHlz'].join('');

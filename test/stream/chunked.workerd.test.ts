@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { unframe } from '../../src/dialects/s3/chunked.ts';
+import { unframe } from '../../src/worker/dialects/s3/chunked.ts';
 import { cutAt, drain } from './support.ts';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CHECKSUM_CRCS, CRC64_XZ } from '../../src/stream/crc.ts';
+import { CHECKSUM_CRCS, CRC64_XZ } from '../../src/portable/crc/crc.ts';
 
 /** One bit at a time, straight from the definition. */
 function bitwise(bits, polynomial, bytes) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { MAX_FORM_FIELDS, readForm } from '../../src/stream/form.ts';
+import { MAX_FORM_FIELDS, readForm } from '../../src/worker/stream/form.ts';
 import { encodeForm, FILENAME, postForm, signPolicy } from '../dialects/support/forms.ts';
 import { useGateway } from '../support/gateway.ts';
 import { send } from '../support/http.ts';

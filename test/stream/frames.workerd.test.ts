@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer';
 import { createCipheriv, createHash, createHmac } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { DataKeys } from '../../src/vault/data-keys.ts';
+import { DataKeys } from '../../src/worker/vault/data-keys.ts';
 import { cutAt, drain } from './support.ts';
 
 const [FRAME, TAG] = [65_536, 16];

@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CRC64_XZ } from '../../src/stream/crc.ts';
-import { Md5AndCrcs } from '../../src/stream/md5.ts';
+import { CRC64_XZ } from '../../src/portable/crc/crc.ts';
+import { Md5AndCrcs } from '../../src/worker/stream/md5.ts';
 
 const NOISE = Uint8Array.from({ length: 300_000 }, (_, at) => Math.imul(at + 1, 2654435761) >>> 24);
 

@@ -3,7 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { parse } from 'smol-toml';
 import { afterAll, beforeAll, expect, inject } from 'vitest';
-import { startLocalWorker } from '../../src/cli/serve/local-worker.ts';
+import { startLocalWorker } from '../../src/node/serve/local-worker.ts';
 import { send } from './http.ts';
 import { encode, SIGNERS } from './signers.ts';
 

@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { Presigner } from '../../../src/sdk/index.ts';
+import { Presigner } from '../../../src/portable/presign/index.ts';
 import { until } from '../../support/faults.ts';
 import { ROOT } from '../../support/gateway.ts';
 import { MiB, sha256 } from '../../support/objects.ts';

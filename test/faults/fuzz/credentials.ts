@@ -1,7 +1,7 @@
 // Fuzz targets: signatures, tokens and signed framing. Each sends one request and gives its reply.
 import { expect } from 'vitest';
-import { Presigner } from '../../../src/sdk/index.ts';
-import { tokenSecret } from '../../../src/signing/token.ts';
+import { Presigner } from '../../../src/portable/presign/index.ts';
+import { tokenSecret } from '../../../src/portable/signing/token.ts';
 import { DIALECTS, ROOT } from '../../support/gateway.ts';
 import { send } from '../../support/http.ts';
 import { CHECKSUMS, md5 } from '../../support/protocol.ts';

@@ -1,6 +1,6 @@
 // The real Worker inside strict bindings, with `/_test/NAME` routes for the clock, faults and inspection.
-import * as real from '../../../src/index.ts';
-import { budgetUse } from '../../../src/stream/budget.ts';
+import * as real from '../../../src/worker/index.ts';
+import { budgetUse } from '../../../src/worker/stream/budget.ts';
 import { strictEnv, strictStorage } from './bindings.ts';
 import { MISUSES } from './misuses.ts';
 import { invocation, state } from './state.ts';

@@ -1,0 +1,68 @@
+import { compareUtf8 } from '../../portable/lib/order.ts';
+import { decodeComponent } from '../../portable/lib/uri.ts';
+import type { XmlNode } from '../../portable/lib/xml.ts';
+import type { Place } from '../terminal/values.ts';
+import type { Gateway } from './gateway.ts';
+
+export interface Entry {
+  type: 'object' | 'folder' | 'delete-marker';
+  key: string;
+  size?: number;
+  modified?: string;
+  etag?: string;
+  versionId?: string;
+  isLatest?: boolean;
+}
+
+export interface ListOptions {
+  recursive?: boolean;
+  versions?: boolean;
+}
+
+// Names come URL-encoded, since XML cannot carry every character of a key.
+const nameIn = (node: XmlNode, field: string): string =>
+  decodeComponent((node.value(field) ?? '').replaceAll('+', ' ')) ?? '';
+
+function entryOf(node: XmlNode): Entry[] {
+  if (node.name === 'CommonPrefixes') return [{ type: 'folder', key: nameIn(node, 'Prefix') }];
+  if (!['Contents', 'Version', 'DeleteMarker'].includes(node.name)) return [];
+  const [size, isLatest] = [node.value('Size'), node.value('IsLatest')];
+  return [
+    {
+      type: node.name === 'DeleteMarker' ? 'delete-marker' : 'object',
+      key: nameIn(node, 'Key'),
+      size: size ? Number(size) : undefined,
+      modified: node.value('LastModified'),
+      etag: node.value('ETag')?.replaceAll('"', ''),
+      versionId: node.value('VersionId'),
+      isLatest: isLatest ? isLatest === 'true' : undefined,
+    },
+  ];
+}
+
+function nextPage(page: XmlNode, versions: boolean): Record<string, string> {
+  if (!versions) return { 'continuation-token': page.value('NextContinuationToken') ?? '' };
+  const version = page.value('NextVersionIdMarker');
+  return { 'key-marker': nameIn(page, 'NextKeyMarker'), ...(version && { 'version-id-marker': version }) };
+}
+
+export async function* listEntries(
+  gateway: Gateway,
+  { bucket, key }: Place,
+  options: ListOptions,
+): AsyncGenerator<Entry> {
+  const { recursive = false, versions = false } = options;
+  const query: Record<string, string> = {
+    ...(versions ? { versions: '' } : { 'list-type': '2' }),
+    ...(!recursive && { delimiter: '/' }),
+    ...(key && { prefix: key }),
+    'encoding-type': 'url',
+  };
+  for (let marker = {}; ; ) {
+    const call = { method: 'GET', bucket, query: { ...query, ...marker } };
+    const page = await gateway.xml(call, versions ? 'ListVersionsResult' : 'ListBucketResult');
+    yield* page.children.flatMap(entryOf).sort((a, b) => compareUtf8(a.key, b.key));
+    if (page.value('IsTruncated') !== 'true') return;
+    marker = nextPage(page, versions);
+  }
+}

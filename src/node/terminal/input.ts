@@ -1,0 +1,34 @@
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { decodeDocument, messageOf } from '../../portable/lib/text.ts';
+import { Problem } from '../problem.ts';
+
+async function readText(path: string): Promise<string> {
+  const text = decodeDocument(new Uint8Array(await (path === '-' ? buffer(process.stdin) : readFile(path))));
+  if (text !== undefined && !text.includes('\0')) return text;
+  throw new Problem(`${path === '-' ? 'Standard input' : path} is not UTF-8 text.`, 'Save it as UTF-8.');
+}
+
+/** A secret from its flag, else from the environment, else from standard input. `-` asks for the last. */
+export async function readSecret(flag: string | undefined, variable: string): Promise<string> {
+  const given = flag ?? process.env[variable];
+  if (given && given !== '-') return given;
+  const piped = given === '-' || !process.stdin.isTTY ? (await readText('-')).trim() : '';
+  if (piped) return piped;
+  throw new Problem('The secret key is missing.', `Pipe it in, set ${variable}, or pass --secret-key.`);
+}
+
+/** A JSON file that a person wrote. Its text passes as written, for the gateway to judge. */
+export async function readJsonFile(path: string): Promise<string> {
+  const text = await readText(path);
+  if (!text.trim()) throw new Problem(`${path} is empty.`, 'Write the JSON in it, and save it.');
+  try {
+    JSON.parse(text);
+  } catch (error) {
+    const hint = /[“”\u00a0]/.test(text)
+      ? 'Replace its curly quotes and no-break spaces with plain ones.'
+      : 'Correct it. JSON allows no comments, no Markdown fences, and no comma before a closing bracket.';
+    throw new Problem(`${path} is not valid JSON: ${messageOf(error)}`, hint);
+  }
+  return text.trim();
+}

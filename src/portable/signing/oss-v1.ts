@@ -1,0 +1,27 @@
+import type { Message } from './message.ts';
+import { sha1Scheme } from './string-to-sign.ts';
+
+const SUBRESOURCES = new Set(
+  `acl append bucketInfo callback callback-var cname comp continuation-token cors delete encryption inventory
+  inventoryId lifecycle live location logging objectMeta partNumber policy policyStatus position
+  publicAccessBlock qos referer replication requestPayment restore security-token sequential stat symlink
+  tagging uploadId uploads versionId versioning versions website worm wormExtend wormId`.split(/\s+/),
+);
+
+export const isOssSubresource = (name: string): boolean =>
+  SUBRESOURCES.has(name) || name.startsWith('response-') || name.startsWith('x-oss-');
+
+export const ossResourcePath = ({ bucket, key }: Message): string => (bucket ? `/${bucket}/${key}` : '/');
+
+export const ossV1 = sha1Scheme({
+  name: 'OSS',
+  dialect: 'oss',
+  word: 'OSS',
+  prefix: 'x-oss-',
+  keyParam: 'OSSAccessKeyId',
+  tokenParam: 'security-token',
+  vendorDateFillsLine: true,
+  paramsAsHeaders: () => new Map(),
+  paths: (message) => [ossResourcePath(message)],
+  subresources: [isOssSubresource],
+});

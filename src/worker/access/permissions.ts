@@ -1,0 +1,164 @@
+// The one table of what each operation needs. An operation that is not here cannot be routed to.
+import type { AclRequest, Permission } from '../../portable/model/acl.ts';
+import type { BucketOptions, Ownership } from '../../portable/model/bucket.ts';
+import type { ListQuery } from '../../portable/model/listing.ts';
+import type { Pair, Retention, WriteConditions } from '../../portable/model/object.ts';
+import { asksForAcl, type CopySource, type Description } from '../../portable/model/requests.ts';
+import type { Action } from './actions.ts';
+
+export type OptionName = Exclude<keyof BucketOptions, 'acl'>;
+
+/** The parts of an operation's input that bear on access. */
+export interface Intent {
+  versionId?: string;
+  uploadId?: string;
+  description?: Description;
+  source?: CopySource;
+  replaceMetadata?: boolean;
+  replaceTags?: boolean;
+  conditions?: WriteConditions;
+  acl?: AclRequest;
+  tags?: Pair[];
+  retention?: Retention;
+  legalHold?: boolean;
+  bypass?: boolean;
+  query?: ListQuery;
+  option?: OptionName;
+  lock?: boolean;
+  ownership?: Ownership;
+  constraint?: string;
+}
+
+export interface Need {
+  action: Action;
+  /** The grant that also allows it. Without one, it takes the bucket's owner or a policy. */
+  grant?: readonly [on: 'bucket' | 'object', Permission];
+  /** An object's own ACL can give or withhold this. */
+  replaces?: boolean;
+  /** It shows the names of keys. */
+  lists?: boolean;
+}
+
+export interface Rule {
+  /** What the gate loads before it decides. A rule without it is decided on the bucket's settings. */
+  on?: 'account' | 'object' | 'upload';
+  /** Whether the operation calls a shard, which notices settings that are out of date. */
+  cached?: true;
+  needs(intent: Intent): Need[];
+}
+
+const WRITE = ['bucket', 'WRITE'] as const;
+const READ = ['bucket', 'READ'] as const;
+
+const OPTION_ACTIONS: Record<OptionName, readonly [get: Action, put: Action, remove?: Action]> = {
+  versioning: ['GetBucketVersioning', 'PutBucketVersioning'],
+  policy: ['GetBucketPolicy', 'PutBucketPolicy', 'DeleteBucketPolicy'],
+  cors: ['GetBucketCORS', 'PutBucketCORS'],
+  tags: ['GetBucketTagging', 'PutBucketTagging'],
+  lifecycle: ['GetLifecycleConfiguration', 'PutLifecycleConfiguration'],
+  encryption: ['GetEncryptionConfiguration', 'PutEncryptionConfiguration'],
+  lock: ['GetBucketObjectLockConfiguration', 'PutBucketObjectLockConfiguration'],
+  ownership: ['GetBucketOwnershipControls', 'PutBucketOwnershipControls'],
+  publicAccessBlock: ['GetBucketPublicAccessBlock', 'PutBucketPublicAccessBlock'],
+  requesterPays: ['GetBucketRequestPayment', 'PutBucketRequestPayment'],
+};
+
+const when = (wanted: unknown, ...needs: Need[]): Need[] => (wanted ? needs : []);
+const only = (action: Action, grant?: Need['grant']) => (): Need[] => [{ action, grant }];
+
+const versioned =
+  (action: Action, ofVersion: Action, grant?: Need['grant']) =>
+  ({ versionId }: Intent): Need[] => [{ action: versionId === undefined ? action : ofVersion, grant }];
+
+const bypassing = ({ bypass }: Intent): Need[] => when(bypass, { action: 'BypassGovernanceRetention' });
+
+const option = (verb: 0 | 1 | 2): Rule => ({
+  needs: (intent) => {
+    const actions = OPTION_ACTIONS[intent.option ?? 'policy'];
+    return [{ action: actions[verb] ?? actions[1] }];
+  },
+});
+
+const listing = (action: Action): Rule => ({
+  cached: true,
+  needs: () => [{ action, grant: READ, lists: true }],
+});
+const onObject = (needs: Rule['needs']): Rule => ({ on: 'object', cached: true, needs });
+const onUpload = (needs: Rule['needs']): Rule => ({ on: 'upload', cached: true, needs });
+
+const creating: Rule = {
+  cached: true,
+  needs: ({ description }) => [
+    { action: 'PutObject', grant: WRITE, replaces: true },
+    ...when(description && asksForAcl(description.acl), { action: 'PutObjectAcl', grant: WRITE }),
+    ...when(description?.tags.length, { action: 'PutObjectTagging', grant: WRITE }),
+    ...when(description?.retention, { action: 'PutObjectRetention' }),
+    ...when(description?.legalHold !== undefined, { action: 'PutObjectLegalHold' }),
+  ],
+};
+const continuing = onUpload(() => [{ action: 'PutObject', grant: WRITE, replaces: true }]);
+const reading = versioned('GetObject', 'GetObjectVersion', ['object', 'READ']);
+
+export const PERMISSIONS = {
+  ListBuckets: { on: 'account', needs: only('ListAllMyBuckets') },
+  CreateBucket: {
+    on: 'account',
+    needs: ({ acl, lock, ownership }) => [
+      { action: 'CreateBucket' },
+      ...when(acl && asksForAcl(acl) && acl.canned !== 'private', { action: 'PutBucketAcl' }),
+      ...when(lock, { action: 'PutBucketObjectLockConfiguration' }, { action: 'PutBucketVersioning' }),
+      ...when(ownership, { action: 'PutBucketOwnershipControls' }),
+    ],
+  },
+  HeadBucket: { needs: only('ListBucket', READ) },
+  GetBucketLocation: { needs: only('GetBucketLocation') },
+  DeleteBucket: { needs: only('DeleteBucket') },
+  GetBucketAcl: { needs: only('GetBucketAcl', ['bucket', 'READ_ACP']) },
+  PutBucketAcl: { needs: only('PutBucketAcl', ['bucket', 'WRITE_ACP']) },
+  GetPolicyStatus: { needs: only('GetBucketPolicyStatus') },
+  GetBucketOption: option(0),
+  PutBucketOption: option(1),
+  DeleteBucketOption: option(2),
+
+  ListObjects: listing('ListBucket'),
+  ListVersions: listing('ListBucketVersions'),
+  ListUploads: listing('ListBucketMultipartUploads'),
+
+  PutObject: creating,
+  AppendObject: creating,
+  // The gate decides on a copy's source as it would on a GetObject.
+  CopyObject: creating,
+  GetObject: onObject(reading),
+  GetObjectAttributes: onObject(reading),
+  DeleteObject: {
+    cached: true,
+    needs: (intent) => [
+      intent.versionId === undefined
+        ? { action: 'DeleteObject', grant: WRITE, replaces: true }
+        : { action: 'DeleteObjectVersion' },
+      ...bypassing(intent),
+    ],
+  },
+  // Its keys are in its body. The gate decides on each as it would on a DeleteObject.
+  DeleteObjects: { needs: () => [] },
+
+  GetObjectAcl: onObject(versioned('GetObjectAcl', 'GetObjectVersionAcl', ['object', 'READ_ACP'])),
+  PutObjectAcl: onObject(versioned('PutObjectAcl', 'PutObjectVersionAcl', ['object', 'WRITE_ACP'])),
+  GetObjectTagging: onObject(versioned('GetObjectTagging', 'GetObjectVersionTagging')),
+  PutObjectTagging: onObject(versioned('PutObjectTagging', 'PutObjectVersionTagging')),
+  DeleteObjectTagging: onObject(versioned('DeleteObjectTagging', 'DeleteObjectVersionTagging')),
+  GetObjectRetention: onObject(only('GetObjectRetention')),
+  PutObjectRetention: onObject((intent) => [{ action: 'PutObjectRetention' }, ...bypassing(intent)]),
+  GetObjectLegalHold: onObject(only('GetObjectLegalHold')),
+  PutObjectLegalHold: onObject(only('PutObjectLegalHold')),
+  RestoreObject: onObject(only('RestoreObject')),
+
+  CreateUpload: creating,
+  UploadPart: continuing,
+  UploadPartCopy: continuing,
+  CompleteUpload: continuing,
+  AbortUpload: onUpload(only('AbortMultipartUpload', WRITE)),
+  ListParts: onUpload(only('ListMultipartUploadParts', WRITE)),
+} satisfies Record<string, Rule>;
+
+export type OperationName = keyof typeof PERMISSIONS;

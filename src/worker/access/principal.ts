@@ -1,0 +1,31 @@
+import type { TokenScope } from '../../portable/model/credentials.ts';
+import type { Action } from './actions.ts';
+
+/** Whoever signed a request. An anonymous request has none. */
+export interface Principal {
+  account: string;
+  /** For a security token, its parent's. */
+  accessKeyId: string;
+  /** Only the root key itself administers. */
+  isRoot: boolean;
+  policy?: string;
+  scope?: TokenScope;
+  requestsPerSecond?: number;
+  bytesPerSecond?: number;
+}
+
+const UPLOAD: Action[] = ['PutObject', 'AbortMultipartUpload', 'ListMultipartUploadParts'];
+const READ: Action[] = ['GetObject', 'GetObjectTagging', 'ListBucket'];
+const CHANGE: Action[] = ['DeleteObject', 'PutObjectTagging', 'DeleteObjectTagging'];
+
+/** `name` is the key, or the prefix of a listing. */
+export function withinScope(scope: TokenScope, action: Action, bucket: string, name: string): boolean {
+  const { access, overwrite, unlisted } = scope;
+  const allowed =
+    (access !== 'read' && UPLOAD.includes(action)) ||
+    // The COS SDKs look for an upload to resume before they start one.
+    (access !== 'read' && !unlisted && action === 'ListBucketMultipartUploads') ||
+    (access !== 'upload' && READ.includes(action)) ||
+    (access === 'read-write' && overwrite && CHANGE.includes(action));
+  return allowed && bucket === scope.bucket && name.startsWith(scope.prefix);
+}

@@ -1,0 +1,40 @@
+import type { KmsKey, KmsKeySummary } from '../../portable/model/credentials.ts';
+import { fail } from '../../portable/model/errors.ts';
+import { registryOf } from '../catalog/stubs.ts';
+import type { Services } from '../operations/services.ts';
+import type { HandlersOf } from './handler.ts';
+
+const summary = ({ sealedVersions: _, ...shown }: KmsKey): KmsKeySummary => shown;
+
+async function change(
+  { env, directory }: Services,
+  { account, name }: { account: string; name: string },
+  edit: (key: KmsKey) => Promise<Partial<KmsKey>> | Partial<KmsKey>,
+): Promise<KmsKeySummary> {
+  const from =
+    (await directory.kmsKeys(account, true)).find((key) => key.name === name || key.id === name) ??
+    fail('NoSuchEntity', `The account ${account} has no KMS key ${name}. See: putgate kms list`);
+  const key = await registryOf(env)('replaceKmsKey', { from, to: { ...from, ...(await edit(from)) } });
+  await directory.kmsKeys(account, true);
+  return summary(key);
+}
+
+export const KMS_COMMANDS: HandlersOf<'kms'> = {
+  async 'kms.create'({ env, master }, input) {
+    const id = crypto.randomUUID();
+    const sealedVersions = [await master.sealNewKey(`kms key ${id}`)];
+    const key = { id, ...input, createdAt: Date.now(), enabled: true, version: 1, sealedVersions };
+    return summary(await registryOf(env)('createKmsKey', key));
+  },
+
+  'kms.list': async ({ env }, input) => (await registryOf(env)('listKmsKeys', input)).map(summary),
+
+  'kms.rotate': (services, input) =>
+    change(services, input, async ({ id, version, sealedVersions }) => ({
+      version: version + 1,
+      sealedVersions: [...sealedVersions, await services.master.sealNewKey(`kms key ${id}`)],
+    })),
+
+  'kms.disable': (services, input) => change(services, input, () => ({ enabled: false })),
+  'kms.enable': (services, input) => change(services, input, () => ({ enabled: true })),
+};

@@ -1,0 +1,50 @@
+import { DurableObject } from 'cloudflare:workers';
+import { SECOND } from '../../portable/lib/time.ts';
+import type { KeyRecord } from '../../portable/model/credentials.ts';
+import { Database } from './database.ts';
+import { answer, type CatalogEnv, invoke } from './rpc.ts';
+
+const MIGRATIONS = ['SELECT 1'];
+// Time lost between grants is made up, but only this much of it.
+const BYTES_CATCH_UP_MS = 100;
+
+export type AccessKeyApi = AccessKey['api'];
+
+/** One access key: its record, so that no request needs a global object, and the meters of its limits. */
+export class AccessKey extends DurableObject<CatalogEnv> {
+  readonly #db = new Database(this.ctx.storage, MIGRATIONS);
+  // The meters live in memory. An object is only evicted when idle, by when they would be full anyway.
+  #requestsSpentUntil = 0;
+  #bytesSpentUntil = 0;
+
+  readonly api = {
+    read: (_: null) => this.#db.get<KeyRecord>('key'),
+
+    write: (key: KeyRecord) => {
+      this.#db.create();
+      this.#db.set('key', key);
+    },
+
+    /** A token bucket that holds one second's requests. Grants what it has, up to `wanted`. */
+    leaseRequests: ({ rate, wanted }: { rate: number; wanted: number }) => {
+      const now = Date.now();
+      const interval = SECOND / rate;
+      const from = Math.max(this.#requestsSpentUntil, now - SECOND);
+      const granted = Math.max(0, Math.min(wanted, Math.floor((now - from) / interval + 1e-3)));
+      this.#requestsSpentUntil = from + granted * interval;
+      return { granted, retryInMs: granted ? 0 : Math.ceil(from + interval - now) };
+    },
+
+    /** Books the next free time for `bytes`, and says how long it is until they may be sent. */
+    leaseBytes: ({ rate, bytes }: { rate: number; bytes: number }) => {
+      const now = Date.now();
+      const from = Math.max(this.#bytesSpentUntil, now - BYTES_CATCH_UP_MS);
+      this.#bytesSpentUntil = from + (bytes * SECOND) / rate;
+      return { waitMs: Math.max(0, from - now) };
+    },
+  };
+
+  call(name: string, input: unknown): Promise<string> {
+    return answer(() => invoke(this.api, name, input));
+  }
+}

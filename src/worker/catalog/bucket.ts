@@ -1,0 +1,129 @@
+import { DurableObject } from 'cloudflare:workers';
+import { Serial } from '../../portable/lib/queue.ts';
+import { SECOND } from '../../portable/lib/time.ts';
+import {
+  type BucketChange,
+  type BucketSettings,
+  checkChange,
+  noSuchBucket,
+} from '../../portable/model/bucket.ts';
+import { fail } from '../../portable/model/errors.ts';
+import { Database } from './database.ts';
+import { answer, type CatalogEnv, invoke } from './rpc.ts';
+import { registryOf, shardsOf } from './stubs.ts';
+
+const MIGRATIONS = ['SELECT 1'];
+const SETTLE_AGAIN_AFTER = 5 * SECOND;
+
+/** Every phase but `settled` is a change that others have yet to learn. The alarm finishes it after a crash. */
+interface State {
+  phase: 'created' | 'changed' | 'sealing' | 'deleted' | 'settled';
+  settings: BucketSettings;
+}
+
+export type BucketApi = Bucket['api'];
+
+/** One bucket name: who has it, and the bucket's settings. */
+export class Bucket extends DurableObject<CatalogEnv> {
+  readonly #db = new Database(this.ctx.storage, MIGRATIONS);
+  readonly #serial = new Serial();
+  #state = this.#db.get<State>('bucket');
+
+  readonly api = {
+    read: (_: null): BucketSettings | undefined =>
+      this.#state?.phase === 'deleted' ? undefined : this.#state?.settings,
+
+    /** Gives the bucket that has the name afterwards, which is an earlier one if its id differs. */
+    create: (settings: BucketSettings): Promise<BucketSettings> =>
+      this.#inTurn(async (existing) => {
+        if (existing) return existing;
+        await this.#enter('created', settings);
+        await this.#settle();
+        return settings;
+      }),
+
+    /** With `ifEpoch`, the change is refused when another came between. */
+    change: (input: { id: string; change: BucketChange; ifEpoch?: number }): Promise<BucketSettings> =>
+      this.#inTurn(async (existing) => {
+        if (existing?.id !== input.id) return noSuchBucket(this.ctx.id.name ?? '');
+        if ((input.ifEpoch ?? existing.epoch) !== existing.epoch) {
+          // The change that came between may be this one, whose reply was lost.
+          if (JSON.stringify({ ...existing, ...input.change }) === JSON.stringify(existing)) return existing;
+          fail('OperationAborted', "The bucket's settings were changed meanwhile. Try again.");
+        }
+        checkChange(existing, input.change);
+        const settings = { ...existing, ...input.change, epoch: existing.epoch + 1 };
+        await this.#enter('changed', settings);
+        await this.#settle();
+        return settings;
+      }),
+
+    remove: (id: string): Promise<void> =>
+      this.#inTurn(async (settings) => {
+        if (settings?.id !== id) return;
+        const shards = shardsOf(this.env, settings);
+        const allEmpty = async (how: 'isEmpty' | 'seal') =>
+          (await Promise.all(shards.map((shard) => shard(how, null)))).every(Boolean);
+        // Looking first keeps a bucket in use from being sealed, even for a moment.
+        let empty = await allEmpty('isEmpty');
+        if (empty) {
+          await this.#enter('sealing', settings);
+          try {
+            empty = await allEmpty('seal');
+            if (empty) await this.#enter('deleted', settings);
+          } finally {
+            await this.#settle();
+          }
+        }
+        if (!empty) fail('BucketNotEmpty', 'The bucket still holds objects, versions or delete markers.');
+      }),
+  };
+
+  call(name: string, input: unknown): Promise<string> {
+    return answer(() => invoke(this.api, name, input));
+  }
+
+  override async alarm(): Promise<void> {
+    // The runtime gives up on an alarm after six failures.
+    await this.#serial.run(() => this.#settle()).catch(() => this.#settleLater());
+  }
+
+  #inTurn<T>(work: (settings: BucketSettings | undefined) => Promise<T>): Promise<T> {
+    return this.#serial.run(async () => {
+      await this.#settle();
+      return work(this.#state?.settings);
+    });
+  }
+
+  async #enter(phase: State['phase'], settings: BucketSettings): Promise<void> {
+    this.#db.create();
+    this.#db.set('bucket', { phase, settings });
+    this.#state = { phase, settings };
+    await (phase === 'settled' ? this.ctx.storage.deleteAlarm() : this.#settleLater());
+  }
+
+  #settleLater(): Promise<void> {
+    return this.ctx.storage.setAlarm(Date.now() + SETTLE_AGAIN_AFTER);
+  }
+
+  async #settle(): Promise<void> {
+    if (this.#state?.phase === 'sealing') {
+      // A new epoch lifts the seals.
+      await this.#enter('changed', { ...this.#state.settings, epoch: this.#state.settings.epoch + 1 });
+    }
+    if (!this.#state || this.#state.phase === 'settled') return;
+    const { phase, settings } = this.#state;
+    const shards = shardsOf(this.env, settings);
+    if (phase === 'deleted') {
+      await Promise.all([
+        registryOf(this.env)('removeBucket', settings),
+        ...shards.map((shard) => shard('retire', null)),
+      ]);
+      this.#state = undefined;
+      return this.#db.destroy();
+    }
+    const listed = phase === 'created' && registryOf(this.env)('addBucket', settings);
+    await Promise.all([listed, ...shards.map((shard) => shard('adopt', settings))]);
+    await this.#enter('settled', settings);
+  }
+}

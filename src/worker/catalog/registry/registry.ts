@@ -1,0 +1,32 @@
+import { DurableObject } from 'cloudflare:workers';
+import { Serial } from '../../../portable/lib/queue.ts';
+import { Database } from '../database.ts';
+import { answer, type CatalogEnv, invoke } from '../rpc.ts';
+import * as accounts from './accounts.ts';
+import * as buckets from './buckets.ts';
+import * as kms from './kms.ts';
+
+const MIGRATIONS = [
+  `CREATE TABLE accounts (id TEXT PRIMARY KEY, email TEXT UNIQUE COLLATE NOCASE) WITHOUT ROWID;
+   INSERT INTO accounts (id) VALUES ('root');
+   CREATE TABLE access_keys (id TEXT PRIMARY KEY, account TEXT NOT NULL, record TEXT NOT NULL) WITHOUT ROWID;
+   CREATE INDEX access_keys_by_account ON access_keys (account);
+   CREATE TABLE kms_keys (account TEXT, name TEXT, record TEXT NOT NULL, PRIMARY KEY (account, name)) WITHOUT ROWID;
+   CREATE TABLE buckets (
+     name TEXT PRIMARY KEY, id TEXT NOT NULL, owner TEXT NOT NULL, created_at INTEGER NOT NULL, location TEXT
+   ) WITHOUT ROWID;
+   CREATE INDEX buckets_by_owner ON buckets (owner, name);`,
+];
+
+const API = { ...accounts, ...buckets, ...kms };
+export type RegistryApi = typeof API;
+
+/** The deployment's directory of accounts, keys and bucket names. */
+export class Registry extends DurableObject<CatalogEnv> {
+  readonly #context = { db: new Database(this.ctx.storage, MIGRATIONS), env: this.env, serial: new Serial() };
+
+  call(name: string, input: unknown): Promise<string> {
+    this.#context.db.create();
+    return answer(() => invoke(API, name, input, this.#context));
+  }
+}

@@ -1,0 +1,197 @@
+// The calls that read and change objects. The shard runs each change in one transaction.
+import { fail } from '../../../portable/model/errors.ts';
+import type { Replication, Trail } from '../../../portable/model/mirror.ts';
+import {
+  type Attributes,
+  type Content,
+  checkKeyLength,
+  MAX_PARTS,
+  type ObjectVersion,
+  type Piece,
+  type PlacedPiece,
+  type Retention,
+  type StoredObject,
+  type Version,
+  type WriteConditions,
+} from '../../../portable/model/object.ts';
+import { checkRetentionChange, checkUnlocked, defaultRetention } from '../../../portable/model/retention.ts';
+import { type Outcome, refusalOf } from '../rpc.ts';
+import { checkConditions, checkSize } from './conditions.ts';
+import { enqueue, replicationOf } from './deliveries.ts';
+import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
+import type { Store } from './store.ts';
+import {
+  addVersion,
+  displacedBy,
+  findVersion,
+  latestVersion,
+  removeVersion,
+  updateVersion,
+} from './versions.ts';
+
+export interface Found {
+  version?: Version;
+  /** The only piece of an object that was written in one. */
+  piece?: PlacedPiece;
+  replication?: Replication;
+}
+
+export interface Receipt {
+  versionId: string;
+  modifiedAt: number;
+}
+
+export interface Write {
+  key: string;
+  conditions: WriteConditions;
+  trail: Trail;
+}
+
+export function find({ key, versionId }: { key: string; versionId?: string }, store: Store): Found {
+  const version = findVersion(store.db, key, versionId);
+  const content = version?.object?.content;
+  return {
+    version,
+    piece: content?.kind === 'single' ? pieceById(store.db, content.id) : undefined,
+    replication: version && replicationOf(store, version),
+  };
+}
+
+/** Refuses now what the commit would refuse after a long body. */
+export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store): void {
+  const latest = latestVersion(store.db, key);
+  checkConditions(store, latest, conditions);
+  checkUnlocked(displacedBy(store, key, latest)?.object, store.now);
+}
+
+export function publish(store: Store, { key, conditions, trail }: Write, given: StoredObject): Receipt {
+  const latest = latestVersion(store.db, key);
+  checkConditions(store, latest, conditions);
+  checkSize(given.content.size, conditions);
+  const object = { ...given, retention: given.retention ?? defaultRetention(store.bucket.lock, store.now) };
+  const { versionId, modifiedAt } = addVersion(store, latest, {
+    key,
+    writeId: object.content.id,
+    owner: object.owner,
+    object,
+  });
+  enqueue(store, key, trail);
+  return { versionId, modifiedAt };
+}
+
+export function commit(
+  input: Write & { writeId: string; object: StoredObject; piece: Piece },
+  store: Store,
+): Receipt {
+  const { object, piece } = input;
+  const receipt = publish(store, input, object);
+  const place = object.content.kind === 'single' ? undefined : { content: piece.id, number: 1, start: 0 };
+  recordPiece(store, piece, receipt, place);
+  return receipt;
+}
+
+/** `content` is what the object becomes if it still has `position` bytes. */
+export function append(
+  input: Write & { writeId: string; position: number; piece: Piece; content: Content },
+  store: Store,
+): Receipt {
+  const { key, position, piece, content } = input;
+  const latest = latestVersion(store.db, key);
+  checkConditions(store, latest, input.conditions);
+  const before = latest?.object?.content;
+  if (!latest?.object || before?.id !== content.id || before.size !== position) {
+    fail('InvalidWriteOffset', 'The object changed while the body was sent.', { size: before?.size ?? 0 });
+  }
+  if (before.kind !== 'appendable' && store.bucket.versioning) {
+    fail(
+      'ObjectNotAppendable',
+      'Versioning was turned on, and a version that was written whole never changes.',
+    );
+  }
+  checkUnlocked(latest.object, store.now);
+  checkSize(content.size, input.conditions);
+  if (content.pieces > MAX_PARTS) fail('TooManyParts', `An object can have ${MAX_PARTS} pieces at most.`);
+  if (before.kind === 'single') placePiece(store, content.id, { content: content.id, number: 1, start: 0 });
+  const receipt = { versionId: latest.versionId, modifiedAt: Math.max(store.now, latest.modifiedAt) };
+  updateVersion(store.db, { ...latest, ...receipt, object: { ...latest.object, content } });
+  recordPiece(store, piece, receipt, { content: content.id, number: content.pieces, start: position });
+  enqueue(store, key, input.trail);
+  return receipt;
+}
+
+export interface Removal {
+  key: string;
+  versionId?: string;
+  conditions: WriteConditions;
+  bypass: boolean;
+}
+
+export interface Removed {
+  versionId?: string;
+  /** Whether a delete marker was made, or was what was removed. */
+  marker: boolean;
+}
+
+function removeOne(store: Store, removal: Removal, { writeId, owner, trail }: RemoveInput): Removed {
+  const { key, versionId, conditions, bypass } = removal;
+  const version = findVersion(store.db, key, versionId);
+  // What is already gone meets any If-Match, so that a delete can be repeated.
+  checkConditions(store, version, version?.object ? conditions : { aclGuard: conditions.aclGuard });
+  if (versionId === undefined && store.bucket.versioning) {
+    checkKeyLength(key);
+    const marker = addVersion(store, version, { key, writeId, owner });
+    enqueue(store, key, trail);
+    return { versionId: marker.versionId, marker: true };
+  }
+  if (version) removeVersion(store, version, bypass);
+  if (versionId === undefined || (version && version.supersededAt === undefined)) enqueue(store, key, trail);
+  return { versionId, marker: version !== undefined && !version.object };
+}
+
+interface RemoveInput {
+  writeId: string;
+  owner: string;
+  trail: Trail;
+  removals: Removal[];
+}
+
+export function remove(input: RemoveInput, store: Store): Outcome<Removed>[] {
+  const outcomes = input.removals.map((removal) => {
+    try {
+      return { value: store.db.transaction(() => removeOne(store, removal, input)) };
+    } catch (error) {
+      return refusalOf(error);
+    }
+  });
+  keepReceipt(store, input.writeId, outcomes);
+  return outcomes;
+}
+
+export type Amendment = Partial<Pick<Attributes, 'acl' | 'tags' | 'legalHold' | 'restoredUntil'>> & {
+  retention?: Retention | undefined;
+};
+
+/** Changes the version that was authorized, and no other that has taken its place. */
+export function amend(
+  input: {
+    writeId: string;
+    version: Pick<ObjectVersion, 'key' | 'versionId'>;
+    contentId: string;
+    change: Amendment;
+    bypass: boolean;
+  },
+  store: Store,
+): true {
+  const { change } = input;
+  const version = findVersion(store.db, input.version.key, input.version.versionId);
+  if (version?.object?.content.id !== input.contentId) {
+    fail('OperationAborted', 'The object was replaced or deleted meanwhile.');
+  }
+  if ('retention' in change) checkRetentionChange(version.object, change.retention, store.now, input.bypass);
+  updateVersion(store.db, { ...version, object: { ...version.object, ...change } });
+  if (version.supersededAt === undefined && ('tags' in change || 'acl' in change)) {
+    enqueue(store, version.key, [], (mirror) => mirror.acls || 'tags' in change);
+  }
+  keepReceipt(store, input.writeId, true);
+  return true;
+}

@@ -1,0 +1,226 @@
+import { DurableObject } from 'cloudflare:workers';
+import { isRecord } from '../../../portable/lib/json.ts';
+import type { BucketSettings } from '../../../portable/model/bucket.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import { idFloor } from '../../../portable/model/ids.ts';
+import { Database } from '../database.ts';
+import { answer, type CatalogEnv, invoke } from '../rpc.ts';
+import { bucketOf } from '../stubs.ts';
+import { Capacity } from './capacity.ts';
+import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
+import { type Courier, Dispatcher } from './dispatcher.ts';
+import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
+import { GroupCommit } from './group-commit.ts';
+import { listObjects, listUploads, listVersions } from './listing.ts';
+import {
+  AFTER_FAILURE,
+  firstSchedule,
+  type MaintenanceHost,
+  nextMaintenanceAt,
+  runMaintenance,
+  type Schedule,
+} from './maintenance.ts';
+import { amend, append, commit, find, precheck, remove } from './objects.ts';
+import { GRACE, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
+import { MIGRATIONS } from './schema.ts';
+import type { Store } from './store.ts';
+import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
+
+/** Which shard a call is for, and the settings that it was decided on. */
+export interface Stamp extends Pick<BucketSettings, 'name' | 'id' | 'epoch'> {
+  index: number;
+}
+
+interface Identity {
+  bucket: BucketSettings;
+  index: number;
+  /** The bucket is about to be deleted, unless a new epoch comes. */
+  sealed?: boolean;
+  retiredAt?: number;
+}
+
+const READS = { find, precheck, listObjects, listVersions, listUploads, findUpload, listParts, mirrorStatus };
+const WRITES = {
+  commit,
+  append,
+  remove,
+  amend,
+  startUpload,
+  commitPart,
+  completeUpload,
+  abortUpload,
+  retryMirror,
+};
+
+const GROWING = new Set(['precheck', 'commit', 'append', 'startUpload', 'commitPart']);
+
+export type ShardApi = typeof READS & typeof WRITES & Shard['control'] & Shard['ongoing'];
+
+const stale = (): never =>
+  fail('StaleSettings', "The bucket's settings changed during the request. Try again.");
+
+/** The records of one share of a bucket's keys. */
+export class Shard extends DurableObject<CatalogEnv> {
+  readonly #db = new Database(this.ctx.storage, MIGRATIONS);
+  #identity = this.#db.get<Identity>('identity');
+  #schedule = this.#db.get<Schedule>('schedule') ?? firstSchedule(Date.now());
+  #alarmAt = Number.POSITIVE_INFINITY;
+  #wantedAt = Number.POSITIVE_INFINITY;
+  readonly #capacity = new Capacity();
+  readonly #group = new GroupCommit();
+  readonly #dispatcher = new Dispatcher(
+    (...job) => (this.ctx.exports as { Courier: { deliver: Courier } }).Courier.deliver(...job),
+    (work) => this.#identity && this.#transact(work),
+  );
+
+  /** For the bucket's own object. */
+  readonly control = {
+    adopt: (bucket: BucketSettings, { index }: Stamp) => this.#adopt(bucket, index),
+    isEmpty: (_: null): boolean => !this.#identity || !this.#db.first('SELECT 1 FROM versions LIMIT 1'),
+    seal: (_: null, { epoch }: Stamp): boolean => {
+      if (this.#identity?.bucket.epoch === epoch) this.#become({ ...this.#identity, sealed: true });
+      return this.control.isEmpty(null);
+    },
+    retire: (_: null) => this.#retire(),
+  };
+
+  /** For a request that was admitted earlier, and goes on whatever has changed since. */
+  readonly ongoing = {
+    piecesIn,
+    piecesAfter,
+    delivered: this.#dispatcher.delivered.bind(this.#dispatcher),
+  };
+
+  call(name: string, input: unknown, stamp: Stamp): Promise<string> {
+    return answer(() => {
+      if (name in this.control) return invoke(this.control, name, input, stamp);
+      const serve = () => this.#serve(name, input, stamp);
+      if (stamp.epoch > (this.#identity?.bucket.epoch ?? 0)) return this.#catchUp(stamp).then(serve);
+      return name in WRITES ? this.#group.join().then(serve) : serve();
+    });
+  }
+
+  override async alarm(info?: AlarmInvocationInfo): Promise<void> {
+    this.#alarmAt = Number.POSITIVE_INFINITY;
+    if (!this.#identity) return;
+    // The runtime gives up on an alarm after six retries, and a crash cannot be caught. A new alarm starts afresh.
+    if (info?.isRetry) await this.ctx.storage.setAlarm(Date.now() + AFTER_FAILURE);
+    this.#dispatcher.dispatch();
+    if (nextMaintenanceAt(this.#maintenanceHost()) <= Date.now())
+      await runMaintenance(this.#maintenanceHost());
+    if (this.#isSpent()) {
+      this.#identity = undefined;
+      return this.#db.destroy();
+    }
+    this.#arm();
+  }
+
+  /** A change that is repeated always fails, if only on its id. It then gets the answer that it got before. */
+  #serve(name: string, input: unknown, stamp: Stamp): unknown {
+    const identity = this.#identity ?? stale();
+    try {
+      return this.#perform(identity, name, input, stamp);
+    } catch (error) {
+      const receipt =
+        isRecord(input) && typeof input.writeId === 'string' && receiptOf(this.#db, input.writeId);
+      if (receipt) return receipt;
+      throw error;
+    }
+  }
+
+  #perform(identity: Identity, name: string, input: unknown, stamp: Stamp): unknown {
+    if (name in this.ongoing) return invoke(this.ongoing, name, input, this.#store());
+    if (identity.retiredAt || identity.bucket.epoch !== stamp.epoch) stale();
+    if (identity.sealed && name in WRITES) stale();
+    if (GROWING.has(name)) this.#capacity.check(this.#db, identity.bucket);
+    if (name in READS) return invoke(READS, name, input, this.#store());
+    return this.#transact((store) => invoke(WRITES, name, input, store));
+  }
+
+  /** The caller has seen settings that have not reached us yet. */
+  async #catchUp({ name, id, index }: Stamp): Promise<void> {
+    const bucket = await bucketOf(this.env, name)('read', null);
+    if (bucket?.id === id) this.#adopt(bucket, index);
+  }
+
+  #adopt(bucket: BucketSettings, index: number): void {
+    const before = this.#identity?.bucket;
+    if (before && before.epoch >= bucket.epoch) return;
+    this.#db.create();
+    const gone = before?.mirrors.filter(({ id }) => !bucket.mirrors.some((mirror) => mirror.id === id)) ?? [];
+    for (const mirror of gone) forgetMirror(this.#db, mirror);
+    this.#become({ bucket, index });
+    if (!before) this.#reschedule(firstSchedule(Date.now()));
+    if (JSON.stringify(before?.lifecycle) !== JSON.stringify(bucket.lifecycle)) {
+      this.#reschedule({ lifecycleAt: Date.now(), lifecycleCursor: undefined });
+    }
+    this.#arm();
+  }
+
+  /** Stays on, empty, until its last blobs have been collected and swept. */
+  #retire(): void {
+    if (!this.#identity || this.#identity.retiredAt) return;
+    this.#become({ ...this.#identity, retiredAt: Date.now() });
+    this.#db.run('DELETE FROM uploads');
+    this.#db.run('UPDATE writes SET discard_at = ? WHERE discard_at IS NULL', Date.now() + GRACE);
+    this.#arm();
+  }
+
+  #isSpent(): boolean {
+    const retiredAt = this.#identity?.retiredAt;
+    const { watermark, sweepAt } = this.#schedule;
+    // A sweep that is put off by a whole trail has run to its end.
+    const swept = watermark > idFloor(retiredAt ?? 0) && sweepAt > Date.now() + WATERMARK_TRAIL / 2;
+    return retiredAt !== undefined && swept && !Number.isFinite(nextGarbageAt(this.#db));
+  }
+
+  #become(identity: Identity): void {
+    this.#db.set('identity', identity);
+    this.#identity = identity;
+  }
+
+  #reschedule(change: Partial<Schedule>): void {
+    this.#schedule = { ...this.#schedule, ...change };
+    this.#db.set('schedule', this.#schedule);
+  }
+
+  #store(): Store {
+    return {
+      db: this.#db,
+      bucket: (this.#identity ?? stale()).bucket,
+      now: Date.now(),
+      watermark: this.#schedule.watermark,
+      wakeAt: (time) => {
+        this.#wantedAt = Math.min(this.#wantedAt, time);
+      },
+    };
+  }
+
+  #maintenanceHost(): MaintenanceHost {
+    return {
+      env: this.env,
+      index: this.#identity?.index ?? 0,
+      store: () => this.#store(),
+      schedule: () => this.#schedule,
+      reschedule: (change) => this.#reschedule(change),
+    };
+  }
+
+  #transact<T>(work: (store: Store) => T): T {
+    const result = this.#db.transaction(() => work(this.#store()));
+    // An alarm that is long overdue may have been lost.
+    if (this.#alarmAt < Date.now() - AFTER_FAILURE) this.#alarmAt = Number.POSITIVE_INFINITY;
+    if (this.#wantedAt < this.#alarmAt) this.#arm();
+    return result;
+  }
+
+  /** With no `await` since the change that called for it, the alarm is stored atomically with that change. */
+  #arm(): void {
+    const at = Math.min(nextMaintenanceAt(this.#maintenanceHost()), this.#dispatcher.nextWake(this.#store()));
+    this.#wantedAt = Number.POSITIVE_INFINITY;
+    if (at >= this.#alarmAt) return;
+    // In production, an alarm that is set for the very time at which it is running may never fire.
+    this.#alarmAt = Math.max(at, Date.now() + 1);
+    this.ctx.storage.setAlarm(this.#alarmAt);
+  }
+}

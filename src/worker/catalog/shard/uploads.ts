@@ -1,0 +1,133 @@
+// Multipart uploads in progress.
+import { DAY } from '../../../portable/lib/time.ts';
+import { fail, noSuchUpload } from '../../../portable/model/errors.ts';
+import type {
+  Attributes,
+  Content,
+  Part,
+  Piece,
+  Upload,
+  WriteConditions,
+} from '../../../portable/model/object.ts';
+import type { Database } from '../database.ts';
+import { checkSize } from './conditions.ts';
+import { precheck, publish, type Receipt, type Write } from './objects.ts';
+import { discardContent, discardPart, keepReceipt, placePiece, receiptOf, recordPiece } from './pieces.ts';
+import type { Store } from './store.ts';
+
+interface Named {
+  key: string;
+  uploadId: string;
+}
+
+/** Kept for a day, so that completing can be repeated. */
+export interface Completion extends Receipt {
+  upload: Upload;
+  content: Content;
+}
+
+function rowOf(db: Database, { key, uploadId }: Named) {
+  const query = 'SELECT upload, bytes FROM uploads WHERE key = ? AND id = ?';
+  return db.first<{ upload: string; bytes: number }>(query, key, uploadId);
+}
+
+export function startUpload(
+  { upload, conditions }: { upload: Upload; conditions: WriteConditions },
+  store: Store,
+) {
+  precheck({ key: upload.key, conditions }, store);
+  const values = [upload.key, upload.id, JSON.stringify(upload), store.now];
+  store.db.run('INSERT OR IGNORE INTO uploads VALUES (?, ?, ?, 0, ?)', ...values);
+}
+
+export function findUpload(
+  named: Named,
+  { db }: Store,
+): { upload: Upload; completion?: Completion } | undefined {
+  const row = rowOf(db, named);
+  if (row) return { upload: JSON.parse(row.upload) };
+  const completion = completionOf(db, named);
+  return completion && { upload: completion.upload, completion };
+}
+
+export function commitPart(
+  input: Named & { writeId: string; number: number; piece: Piece; conditions: WriteConditions },
+  store: Store,
+): { modifiedAt: number } {
+  const { db, now } = store;
+  const { key, uploadId, number, piece } = input;
+  const row = rowOf(db, input) ?? noSuchUpload();
+  const [earlier] = partsOf(db, uploadId, number - 1, 1).filter((part) => part.number === number);
+  const bytes = row.bytes + piece.size - (earlier?.size ?? 0);
+  checkSize(bytes, input.conditions);
+  if (earlier) discardPart(store, earlier.id);
+  recordPiece(store, piece, { modifiedAt: now }, { content: uploadId, number });
+  db.run('UPDATE uploads SET bytes = ?, touched_at = ? WHERE key = ? AND id = ?', bytes, now, key, uploadId);
+  return { modifiedAt: now };
+}
+
+export type PartSummary = Omit<Part, 'segments'> & { binding?: string };
+
+function partsOf(db: Database, uploadId: string, after: number, limit: number): PartSummary[] {
+  const rows = db.rows<{ piece: string; number: number; receipt: string }>(
+    'SELECT piece, number, receipt FROM writes WHERE content = ? AND number > ? ORDER BY number LIMIT ?',
+    uploadId,
+    after,
+    limit,
+  );
+  return Array.from(rows, (row) => {
+    const { segments, ...piece }: Piece = JSON.parse(row.piece);
+    return { ...piece, ...JSON.parse(row.receipt), number: row.number, binding: segments[0]?.binding };
+  });
+}
+
+/** Undefined once the upload has been completed. */
+export function listParts(
+  input: Named & { after: number; limit: number },
+  { db }: Store,
+): PartSummary[] | undefined {
+  return rowOf(db, input) && partsOf(db, input.uploadId, input.after, input.limit);
+}
+
+function completionOf(db: Database, { key, uploadId }: Named): Completion | undefined {
+  const completion = receiptOf<Partial<Completion>>(db, uploadId);
+  return completion?.upload?.key === key ? (completion as Completion) : undefined;
+}
+
+/** `pieceIds` are the parts that `content` was worked out from, in order. */
+export function completeUpload(
+  input: Named & Write & { attributes: Attributes; content: Content; pieceIds: string[] },
+  store: Store,
+): Completion {
+  const { key, uploadId, attributes, content } = input;
+  const done = completionOf(store.db, input);
+  if (done) return done;
+  const upload: Upload = JSON.parse((rowOf(store.db, input) ?? noSuchUpload()).upload);
+  const unused = new Map(partsOf(store.db, uploadId, 0, -1).map((part) => [part.id, part.size]));
+  const receipt = publish(store, input, { ...attributes, content });
+  let start = 0;
+  for (const [index, id] of input.pieceIds.entries()) {
+    const size =
+      unused.get(id) ?? fail('InvalidPart', 'A part was sent again while the upload was being completed.');
+    placePiece(store, id, { content: uploadId, number: index + 1, start });
+    unused.delete(id);
+    start += size;
+  }
+  for (const id of unused.keys()) discardPart(store, id);
+  store.db.run('DELETE FROM uploads WHERE key = ? AND id = ?', key, uploadId);
+  const completion = { ...receipt, upload: { ...upload, attributes }, content };
+  keepReceipt(store, uploadId, completion, DAY);
+  return completion;
+}
+
+export function dropUpload(store: Store, { key, uploadId }: Named): void {
+  store.db.run('DELETE FROM uploads WHERE key = ? AND id = ?', key, uploadId);
+  discardContent(store, { id: uploadId, kind: 'multipart', size: 0 });
+}
+
+export function abortUpload(input: Named & { writeId: string }, store: Store): true {
+  if (!rowOf(store.db, input)) noSuchUpload();
+  dropUpload(store, input);
+  keepReceipt(store, input.writeId, true);
+  return true;
+}

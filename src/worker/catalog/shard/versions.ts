@@ -1,0 +1,134 @@
+// The `versions` table.
+import { sequenceOf, versionIdOf } from '../../../portable/model/ids.ts';
+import {
+  type Content,
+  NULL_VERSION,
+  type StorageClass,
+  type StoredObject,
+  type Version,
+} from '../../../portable/model/object.ts';
+import { checkUnlocked } from '../../../portable/model/retention.ts';
+import { type Database, fromJson, toJson } from '../database.ts';
+import { discardContent } from './pieces.ts';
+import type { Store } from './store.ts';
+
+export interface VersionRow {
+  key: string;
+  sequence: number;
+  version_id: string;
+  modified_at: number;
+  superseded_at: number | null;
+  owner: string;
+  object: string | null;
+}
+
+export type Summary = [size: number, etag: string, kind: Content['kind'], storageClass?: StorageClass];
+
+function summaryOf(object: StoredObject | undefined): Summary | undefined {
+  if (!object) return undefined;
+  const { size, etag, kind } = object.content;
+  return object.storageClass ? [size, etag, kind, object.storageClass] : [size, etag, kind];
+}
+
+export const toVersion = (row: VersionRow): Version => ({
+  key: row.key,
+  versionId: row.version_id,
+  sequence: row.sequence,
+  modifiedAt: row.modified_at,
+  supersededAt: row.superseded_at ?? undefined,
+  owner: row.owner,
+  object: fromJson(row.object),
+});
+
+function select(db: Database, clauses: string, ...values: (string | number)[]): Version | undefined {
+  const row = db.first<VersionRow>(`SELECT * FROM versions ${clauses}`, ...values);
+  return row && toVersion(row);
+}
+
+/** Without the `+`, SQLite compiles the statement again for each key, which takes as long as running it. */
+export const latestVersion = (db: Database, key: string): Version | undefined =>
+  select(db, 'WHERE key = +? ORDER BY sequence DESC LIMIT 1', key);
+
+function nullVersion(db: Database, key: string, latest: Version | undefined): Version | undefined {
+  if (!latest || latest.versionId === NULL_VERSION) return latest;
+  return select(
+    db,
+    "INDEXED BY buried_null_versions WHERE key = ? AND version_id = 'null' AND superseded_at IS NOT NULL",
+    key,
+  );
+}
+
+/** Without an id, the latest. */
+export function findVersion(db: Database, key: string, versionId: string | undefined): Version | undefined {
+  if (versionId === undefined) return latestVersion(db, key);
+  if (versionId === NULL_VERSION) return nullVersion(db, key, latestVersion(db, key));
+  return select(
+    db,
+    'WHERE key = ? AND sequence = ? AND version_id = ?',
+    key,
+    sequenceOf(versionId) ?? 0,
+    versionId,
+  );
+}
+
+/** The version that the next write would replace for good. */
+export const displacedBy = (
+  { db, bucket }: Store,
+  key: string,
+  latest: Version | undefined,
+): Version | undefined => (bucket.versioning === 'Enabled' ? undefined : nullVersion(db, key, latest));
+
+function erase(store: Store, version: Version, bypass: boolean): void {
+  checkUnlocked(version.object, store.now, bypass);
+  store.db.run('DELETE FROM versions WHERE key = ? AND sequence = ?', version.key, version.sequence);
+  if (version.object) discardContent(store, version.object.content);
+}
+
+export function removeVersion(store: Store, version: Version, bypass = false): void {
+  erase(store, version, bypass);
+  if (version.supersededAt !== undefined) return;
+  const uncovered = latestVersion(store.db, version.key);
+  if (uncovered) setSuperseded(store.db, uncovered, null);
+}
+
+function setSuperseded(db: Database, { key, sequence }: Version, at: number | null): void {
+  db.run('UPDATE versions SET superseded_at = ? WHERE key = ? AND sequence = ?', at, key, sequence);
+}
+
+/** Makes an object, or without one a delete marker, the key's latest version. */
+export function addVersion(
+  store: Store,
+  latest: Version | undefined,
+  { key, writeId, owner, object }: { key: string; writeId: string; owner: string; object?: StoredObject },
+): Version {
+  const { db, bucket, now } = store;
+  const displaced = displacedBy(store, key, latest);
+  if (displaced) erase(store, displaced, false);
+  if (latest && latest !== displaced) setSuperseded(db, latest, now);
+  const sequence = (latest?.sequence ?? 0) + 1;
+  const versionId = bucket.versioning === 'Enabled' ? versionIdOf(sequence, writeId) : NULL_VERSION;
+  // The counter orders versions. This only keeps their times from contradicting it.
+  const modifiedAt = Math.max(now, latest?.modifiedAt ?? 0);
+  db.run(
+    'INSERT INTO versions (key, sequence, version_id, modified_at, owner, summary, object) VALUES (?, ?, ?, ?, ?, ?, ?)',
+    key,
+    sequence,
+    versionId,
+    modifiedAt,
+    owner,
+    toJson(summaryOf(object)),
+    toJson(object),
+  );
+  return { key, versionId, sequence, modifiedAt, owner, object };
+}
+
+export function updateVersion(db: Database, { key, sequence, modifiedAt, object }: Version): void {
+  db.run(
+    'UPDATE versions SET modified_at = ?, summary = ?, object = ? WHERE key = ? AND sequence = ?',
+    modifiedAt,
+    toJson(summaryOf(object)),
+    toJson(object),
+    key,
+    sequence,
+  );
+}

@@ -1,0 +1,34 @@
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import type { AccessKeyApi } from './access-key.ts';
+import type { BucketApi } from './bucket.ts';
+import type { RegistryApi } from './registry/registry.ts';
+import { type Caller, type CatalogEnv, caller } from './rpc.ts';
+import type { ShardApi, Stamp } from './shard/shard.ts';
+
+export const registryOf = (env: CatalogEnv): Caller<RegistryApi> =>
+  caller(() => env.REGISTRY.getByName('registry'));
+
+export const accessKeyOf = (env: CatalogEnv, accessKeyId: string): Caller<AccessKeyApi> =>
+  caller(() => env.KEYS.getByName(accessKeyId));
+
+/** It must be found by name alone, so it can take a hint but no jurisdiction. It holds no object's name. */
+export const bucketOf = (env: CatalogEnv, name: string, pin?: BucketSettings['pin']): Caller<BucketApi> =>
+  caller(() => env.BUCKETS.getByName(name, pin?.location && { locationHint: pin.location }));
+
+export function shardAt(
+  env: CatalogEnv,
+  { name, id, epoch, pin }: BucketSettings,
+  index: number,
+  onFault?: () => void,
+): Caller<ShardApi> {
+  const stamp: Stamp = { name, id, epoch, index };
+  const stub = () =>
+    (pin?.jurisdiction ? env.SHARDS.jurisdiction(pin.jurisdiction) : env.SHARDS).getByName(
+      `${id}/${index}`,
+      pin?.location && { locationHint: pin.location },
+    );
+  return caller(stub, stamp, onFault);
+}
+
+export const shardsOf = (env: CatalogEnv, bucket: BucketSettings): Caller<ShardApi>[] =>
+  Array.from({ length: bucket.shards }, (_, index) => shardAt(env, bucket, index));

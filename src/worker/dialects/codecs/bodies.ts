@@ -1,0 +1,84 @@
+import { KiB } from '../../../portable/lib/bytes.ts';
+import { decodeDocument } from '../../../portable/lib/text.ts';
+import { MINUTE } from '../../../portable/lib/time.ts';
+import { parseXml, type XmlNode, XmlSyntaxError } from '../../../portable/lib/xml.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import type { Payload } from '../../../portable/model/payload.ts';
+import { BLOCK, collect } from '../../stream/blocks.ts';
+import { Digests } from '../../stream/digest.ts';
+import type { Wire } from '../wire.ts';
+import { contentMd5 } from './checksums.ts';
+
+export const SMALL_DOCUMENT = 64 * KiB;
+// The bytes, the text and the tree.
+const MEMORY_PER_BYTE = 6;
+const DOCUMENT_PATIENCE = MINUTE;
+
+export function plainPayload(wire: Wire): Payload {
+  const { body } = wire.parts;
+  return { size: body.length, blocks: body.blocks(), declared: { md5: contentMd5(wire) } };
+}
+
+/** The bytes of an object or a part. */
+export function objectPayload(wire: Wire): Payload {
+  const { body } = wire.parts;
+  if (body.length === 0 && !wire.header('content-length') && !wire.header('transfer-encoding')) {
+    fail('MissingContentLength', 'Send Content-Length, or Transfer-Encoding: chunked.');
+  }
+  return wire.dialect.payload(wire);
+}
+
+/** Runs `work` the first time that it is asked for. An operation may be run again, but a body is read once. */
+export function once<Value>(work: () => Promise<Value>): () => Promise<Value> {
+  let result: Promise<Value> | undefined;
+  return () => {
+    result ??= work();
+    return result;
+  };
+}
+
+/** Takes the body's headers now, and reads it, checked against its digests, when the result is called. */
+export function textBody(wire: Wire, limit: number): () => Promise<string> {
+  const { size, blocks, declared } = wire.dialect.payload(wire);
+  const tooLong = () => fail('MaxMessageLengthExceeded', `The request body can have ${limit} bytes at most.`);
+  return once(async () => {
+    if ((size ?? 0) > limit) tooLong();
+    // Some documents are read before the gate, so a sender gets memory only for bytes that it has sent, and not for long.
+    const { lease } = wire.parts;
+    const until = Date.now() + DOCUMENT_PATIENCE;
+    await lease.reserve(Math.min(BLOCK, size ?? BLOCK));
+    const bounded = async function* () {
+      let total = 0;
+      for await (const block of blocks) {
+        total += block.length;
+        if (total > limit) tooLong();
+        if (Date.now() > until) fail('RequestTimeout', 'The request body took more than a minute.');
+        await lease.reserve(block.length);
+        yield block;
+      }
+    };
+    const bytes = await collect(bounded());
+    await lease.reserve((MEMORY_PER_BYTE - 1) * bytes.length);
+    const digests = new Digests(declared, { md5: declared.md5 !== undefined });
+    await digests.takeWhole(bytes);
+    digests.verify();
+    return decodeDocument(bytes) ?? fail('MalformedXML', 'The body is not UTF-8. Save it as UTF-8.');
+  });
+}
+
+export function readXml(text: string, root: string): XmlNode {
+  const node = parseXml(text);
+  if (node.name !== root) throw new XmlSyntaxError(`its root element must be ${root}`);
+  return node;
+}
+
+export function xmlBody<Value>(wire: Wire, root: string, limit: number, parse: (node: XmlNode) => Value) {
+  const text = textBody(wire, limit);
+  return once(async () => parse(readXml(await text(), root)));
+}
+
+/** For a small document that may be left out. */
+export async function optionalXml(wire: Wire, root: string): Promise<XmlNode | undefined> {
+  const text = await textBody(wire, SMALL_DOCUMENT)();
+  return text.trim() ? readXml(text, root) : undefined;
+}

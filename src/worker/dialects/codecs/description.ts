@@ -1,0 +1,147 @@
+// The headers that describe a new object, and the conditions on a request.
+import { utf8Length } from '../../../portable/lib/bytes.ts';
+import { own } from '../../../portable/lib/json.ts';
+import { quote } from '../../../portable/lib/text.ts';
+import { parseHttpDate, parseIsoDate } from '../../../portable/lib/time.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import {
+  CONTENT_HEADERS,
+  type ContentHeaders,
+  type Pair,
+  type Retention,
+  type StorageClass,
+  type WriteConditions,
+} from '../../../portable/model/object.ts';
+import type { Description, ReadConditions } from '../../../portable/model/requests.ts';
+import type { Dialect } from '../dialect.ts';
+import { checkHeaderText, type Wire } from '../wire.ts';
+import { takeEncryption } from './encryption.ts';
+import { takeAcl } from './grants.ts';
+import { takeTags } from './tags.ts';
+
+const MAX_CONTENT_HEADERS = 8192;
+
+function contentHeaders(wire: Wire): ContentHeaders {
+  const headers: ContentHeaders = {};
+  let total = 0;
+  for (const name of CONTENT_HEADERS) {
+    let value = wire.header(name);
+    // `aws-chunked` is how the body travelled, not what it is.
+    if (name === 'content-encoding' && value?.includes('aws-chunked')) {
+      value = value
+        .split(',')
+        .filter((coding) => coding.trim() !== 'aws-chunked')
+        .join(',')
+        .trim();
+    }
+    if (value) headers[name] = checkHeaderText(name, value);
+    total += value ? utf8Length(value) : 0;
+  }
+  if (total > MAX_CONTENT_HEADERS) {
+    fail(
+      'MetadataTooLarge',
+      `Content-Type, Cache-Control and their kin can have ${MAX_CONTENT_HEADERS} bytes in all.`,
+    );
+  }
+  return headers;
+}
+
+function takeMetadata(wire: Wire): Pair[] {
+  const { prefix, limits } = wire.dialect;
+  const metadata = wire.takeAll(`${prefix}meta-`);
+  const [allowed, rule] = limits.metadataName;
+  let total = 0;
+  for (const [name, value] of metadata) {
+    if (!allowed.test(name))
+      fail('InvalidArgument', `The metadata name ${quote(name)} can only hold ${rule}.`);
+    total += utf8Length(name + value);
+  }
+  if (total > limits.metadataBytes) {
+    fail('MetadataTooLarge', `The metadata has ${total} bytes, and can have ${limits.metadataBytes}.`);
+  }
+  return metadata;
+}
+
+export function storageClassNamed(dialect: Dialect, label: string): StorageClass {
+  const tier = own(dialect.classes, label);
+  return tier
+    ? { tier, label }
+    : fail(
+        'InvalidStorageClass',
+        `The storage class must be one of ${Object.keys(dialect.classes).join(', ')}.`,
+      );
+}
+
+export function storageClassName({ classes }: Dialect, stored: StorageClass | undefined): string {
+  if (stored && Object.hasOwn(classes, stored.label)) return stored.label;
+  return Object.keys(classes).find((name) => classes[name] === (stored?.tier ?? 'standard')) ?? '';
+}
+
+export const lockMode = ({ lockModes }: Dialect, text: string | undefined): Retention['mode'] | undefined =>
+  (text === 'GOVERNANCE' || text === 'COMPLIANCE') && lockModes.includes(text) ? text : undefined;
+
+function takeRetention(wire: Wire): Retention | undefined {
+  const [mode, date] = [wire.take('object-lock-mode'), wire.take('object-lock-retain-until-date')];
+  if ((mode ?? date) === undefined) return undefined;
+  return {
+    mode:
+      lockMode(wire.dialect, mode) ??
+      wire.refuse('object-lock-mode', `must be ${wire.dialect.lockModes.join(' or ')}`),
+    until:
+      parseIsoDate(date ?? '') ?? wire.refuse('object-lock-retain-until-date', 'must be an ISO 8601 date'),
+  };
+}
+
+function takeLegalHold(wire: Wire): boolean | undefined {
+  const status = wire.take('object-lock-legal-hold');
+  if (status === undefined) return undefined;
+  return status === 'ON' || status === 'OFF'
+    ? status === 'ON'
+    : wire.refuse('object-lock-legal-hold', 'must be ON or OFF');
+}
+
+export async function takeDescription(wire: Wire): Promise<Description> {
+  const storageClass = wire.take('storage-class');
+  return {
+    headers: contentHeaders(wire),
+    metadata: takeMetadata(wire),
+    tags: takeTags(wire),
+    acl: takeAcl(wire, 'object'),
+    defaultAcl: wire.dialect.acl.objectDefault,
+    storageClass: storageClass === undefined ? undefined : storageClassNamed(wire.dialect, storageClass),
+    retention: takeRetention(wire),
+    legalHold: takeLegalHold(wire),
+    encryption: await takeEncryption(wire),
+  };
+}
+
+/** Unquoted and in lower case, as we record it. */
+export const bareEtag = (text: string): string =>
+  text
+    .trim()
+    .replace(/^(?:W\/)?"(.*)"$/s, '$1')
+    .toLowerCase();
+
+const etagList = (header: string | undefined): string[] | undefined => header?.split(',').map(bareEtag);
+
+/** Holds only the conditions that are given, so that several sets can be laid over each other. */
+export function takeWriteConditions(wire: Wire): WriteConditions {
+  const [ifMatch, ifNoneMatch] = [etagList(wire.header('if-match')), etagList(wire.header('if-none-match'))];
+  if (wire.header('if-unmodified-since'))
+    fail('NotImplemented', 'If-Unmodified-Since is not supported on a write. Use If-Match.');
+  return {
+    ...(ifMatch && { ifMatch }),
+    ...(ifNoneMatch && { ifNoneMatch }),
+    ...(wire.takeFlag('forbid-overwrite') && { forbidOverwrite: true }),
+  };
+}
+
+type ConditionName = 'if-match' | 'if-none-match' | 'if-modified-since' | 'if-unmodified-since';
+
+/** As HTTP says, a date that cannot be read is no condition. */
+export const readConditions = (header: (name: ConditionName) => string | undefined): ReadConditions => ({
+  ifMatch: etagList(header('if-match')),
+  ifNoneMatch: etagList(header('if-none-match')),
+  ifModifiedSince: parseHttpDate(header('if-modified-since') ?? ''),
+  ifUnmodifiedSince: parseHttpDate(header('if-unmodified-since') ?? ''),
+});

@@ -1,0 +1,108 @@
+import { own } from '../../../portable/lib/json.ts';
+import { quote } from '../../../portable/lib/text.ts';
+import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
+import {
+  type Acl,
+  type AclRequest,
+  type GrantRequest,
+  type Group,
+  PERMISSIONS,
+  type Permission,
+} from '../../../portable/model/acl.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import type { Dialect } from '../dialect.ts';
+import { GRANT_ROLES } from '../roles.ts';
+import type { Wire } from '../wire.ts';
+import { only, required } from './elements.ts';
+import { ownerXml } from './replies.ts';
+
+const PERMISSION_OF: Record<(typeof GRANT_ROLES)[number], Permission> = {
+  'grant-read': 'READ',
+  'grant-write': 'WRITE',
+  'grant-read-acp': 'READ_ACP',
+  'grant-write-acp': 'WRITE_ACP',
+  'grant-full-control': 'FULL_CONTROL',
+};
+
+const accountOf = ({ acl }: Dialect, id: string): string => acl.parseAccountId?.(id) ?? id;
+
+function grantee(dialect: Dialect, kind: string, value: string): GrantRequest['to'] {
+  const group = own(dialect.acl.groups, value);
+  if (group) return { group };
+  if (kind === 'uri') fail('InvalidArgument', `There is no group ${quote(value)}.`);
+  return kind === 'emailaddress' ? { email: value } : { account: accountOf(dialect, value) };
+}
+
+export function takeAcl(wire: Wire, on: 'object' | 'bucket'): AclRequest {
+  const { dialect } = wire;
+  const role = on === 'object' ? 'object-acl' : 'acl';
+  const name = wire.take(role) || undefined;
+  const { [on]: names, governsWrites, unlisted } = dialect.acl;
+  const canned =
+    name && (own(names, name) ?? wire.refuse(role, `must be one of ${Object.keys(names).join(', ')}`));
+  const grants = GRANT_ROLES.flatMap((grantRole) =>
+    (wire.take(grantRole)?.split(/[,;]/) ?? []).map((item) => {
+      const [, kind = '', quoted, bare] =
+        /^\s*(id|uin|uri|emailAddress)\s*=\s*(?:"([^"]+)"|([^"\s]+))\s*$/i.exec(item) ??
+        wire.refuse(grantRole, 'must be a list like id="account", id="other"');
+      return {
+        permission: PERMISSION_OF[grantRole],
+        to: grantee(dialect, kind.toLowerCase(), quoted ?? bare ?? ''),
+      };
+    }),
+  );
+  if (!grants.length)
+    return canned ? { canned, ...(on === 'object' ? { governsWrites } : { unlisted }) } : {};
+  if (canned && !dialect.acl.addsGrants)
+    fail('InvalidRequest', 'Send a canned ACL or grant headers, not both.');
+  const base = canned && canned !== 'inherit' ? canned : 'private';
+  return { canned: dialect.acl.addsGrants ? base : undefined, grants };
+}
+
+function parseGrant(dialect: Dialect, grant: XmlNode): GrantRequest {
+  const who = required(only(grant, 'Grantee', 'Permission'), 'Grantee');
+  const permission = PERMISSIONS.find((known) => known === grant.value('Permission'));
+  const name = ['URI', 'ID', 'EmailAddress'].find((element) => who.value(element));
+  if (!permission || !name)
+    fail('MalformedACLError', 'Each Grant needs a known Permission, and an ID, URI or EmailAddress.');
+  return { permission, to: grantee(dialect, name.toLowerCase(), who.value(name) ?? '') };
+}
+
+export function parseAcl(dialect: Dialect, root: XmlNode): AclRequest {
+  const owner = only(root, 'Owner', 'AccessControlList').child('Owner')?.value('ID');
+  const list = root.child('AccessControlList');
+  const grants = list ? only(list, 'Grant*').children.map((grant) => parseGrant(dialect, grant)) : [];
+  return { owner: owner ? accountOf(dialect, owner) : undefined, grants };
+}
+
+export const groupUri = ({ acl }: Dialect, group: Group): string | undefined =>
+  Object.keys(acl.groups).find((uri) => acl.groups[uri] === group);
+
+export function aclXml(dialect: Dialect, owner: string, acl: Acl): XmlFields {
+  const isGroup = (grant: Acl['grants'][number]) => Number('group' in grant.to);
+  const grants = acl.grants
+    .toSorted((a, b) => isGroup(b) - isGroup(a))
+    .map(({ to, permission }) => ({
+      Grantee: {
+        '@xmlns:xsi': 'http://www.w3.org/2001/XMLSchema-instance',
+        '@xsi:type': 'group' in to ? 'Group' : 'CanonicalUser',
+        ...('group' in to ? { URI: groupUri(dialect, to.group) } : ownerXml(dialect, to.account)),
+      },
+      Permission: permission,
+    }));
+  return { Owner: ownerXml(dialect, owner), AccessControlList: { Grant: grants } };
+}
+
+/** The canned ACL that comes nearest, as far as the public is concerned. */
+export function cannedName(
+  acl: Acl | undefined,
+): 'default' | 'private' | 'public-read' | 'public-read-write' {
+  if (!acl) return 'default';
+  const everyoneMay = (wanted: Permission) =>
+    acl.grants.some(
+      ({ to, permission }) =>
+        'group' in to && to.group === 'everyone' && [wanted, 'FULL_CONTROL'].includes(permission),
+    );
+  if (!everyoneMay('READ')) return 'private';
+  return everyoneMay('WRITE') ? 'public-read-write' : 'public-read';
+}

@@ -1,0 +1,49 @@
+import { byName } from '../../../portable/lib/order.ts';
+import { quote } from '../../../portable/lib/text.ts';
+import { decodePairs } from '../../../portable/lib/uri.ts';
+import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import type { Pair } from '../../../portable/model/object.ts';
+import type { Dialect } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+import { only, required } from './elements.ts';
+
+export const MAX_OBJECT_TAGS = 10;
+export const MAX_BUCKET_TAGS = 50;
+
+function checkTags({ limits }: Dialect, tags: Pair[], most: number): Pair[] {
+  if (tags.length > most) fail('InvalidTag', `There are ${tags.length} tags, and there can be ${most}.`);
+  const [allowed, rule] = limits.tagText;
+  const names = new Set<string>();
+  for (const [name, value] of tags) {
+    const refuse = (problem: string) => fail('InvalidTag', `The tag ${quote(name)} ${problem}.`);
+    if (!name || name.length > limits.tagName) refuse(`needs a name of 1 to ${limits.tagName} characters`);
+    if (value.length > limits.tagValue) refuse(`has a value of more than ${limits.tagValue} characters`);
+    if (!allowed.test(name + value)) refuse(`can only hold ${rule}`);
+    if (names.has(name)) refuse('is given twice');
+    names.add(name);
+  }
+  return tags.sort(byName);
+}
+
+export function takeTags(wire: Wire): Pair[] {
+  const pairs =
+    decodePairs(wire.take('tagging') ?? '') ?? wire.refuse('tagging', 'must be URL-encoded', 'InvalidTag');
+  return checkTags(wire.dialect, pairs, MAX_OBJECT_TAGS);
+}
+
+export const parseTag = (tag: XmlNode): Pair => [
+  required(only(tag, 'Key', 'Value'), 'Key').text,
+  tag.child('Value')?.text ?? '',
+];
+
+export function parseTagging(dialect: Dialect, root: XmlNode, most: number): Pair[] {
+  return checkTags(
+    dialect,
+    only(required(only(root, 'TagSet'), 'TagSet'), 'Tag*').children.map(parseTag),
+    most,
+  );
+}
+
+export const tagsXml = (tags: readonly Pair[]): XmlFields[] => tags.map(([Key, Value]) => ({ Key, Value }));
+export const taggingXml = (tags: readonly Pair[]): XmlFields => ({ TagSet: { Tag: tagsXml(tags) } });

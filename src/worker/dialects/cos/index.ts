@@ -1,0 +1,120 @@
+// Tencent Cloud Object Storage.
+import { MiB, randomHex } from '../../../portable/lib/bytes.ts';
+import { plainPayload } from '../codecs/bodies.ts';
+import type { Dialect } from '../dialect.ts';
+import { encryptionOption, OBJECT_LOCK } from '../options/common.ts';
+import { lifecycleOption } from '../options/lifecycle.ts';
+import { CUSTOMER_KEY_ROLES, GRANT_ROLES, headerNames } from '../roles.ts';
+import { aclRoutes, grantListReply } from '../routes/acl.ts';
+import { RETENTION_ROUTES } from '../routes/amend.ts';
+import { COMMON_ROUTES } from '../routes/table.ts';
+import { appendAtPosition } from '../routes/write.ts';
+
+const prefix = 'x-cos-';
+const CANNED = {
+  private: 'private',
+  'public-read': 'public-read',
+  'authenticated-read': 'authenticated-read',
+} as const;
+
+export const cos: Dialect = {
+  name: 'cos',
+  prefix,
+  headers: headerNames(
+    prefix,
+    [
+      ...GRANT_ROLES,
+      ...CUSTOMER_KEY_ROLES,
+      'bucket-region',
+      'forbid-overwrite',
+      'hash-crc64ecma',
+      'next-append-position',
+      'object-lock-mode',
+      'object-lock-retain-until-date',
+      'server-side-encryption-context',
+      'traffic-limit',
+    ],
+    // COS does give the MD5 under that name, and its Go SDK checks it.
+    {
+      'appended-md5': 'content-sha1',
+      'object-acl': 'acl',
+      'kms-key-id': 'server-side-encryption-cos-kms-key-id',
+    },
+  ),
+  unprefixed: ['pic-operations'],
+  inert: ['x-cos-security-token', 'x-cos-sdk-retry'],
+  hosts: [/^(.+)\.cos(?:-internal)?\.[a-z0-9-]+\.(?:myqcloud\.com|tencentcos\.cn)$/],
+  routes: {
+    ...COMMON_ROUTES,
+    ...aclRoutes((dialect, owner, acl, headers) =>
+      grantListReply(dialect, owner, acl, { ...headers, 'x-cos-acl': acl ? undefined : 'default' }),
+    ),
+    ...RETENTION_ROUTES,
+    ...OBJECT_LOCK,
+    ...encryptionOption({ 'cos/kms': 'KMS' }),
+    ...lifecycleOption({ flat: false }),
+    'POST object?append': appendAtPosition,
+  },
+  payload: plainPayload,
+
+  requestId: () => btoa(randomHex(9)),
+  replyHeaders: (id) => ({ 'x-cos-request-id': id }),
+  objectHeaders: ({ kind }) => ({ 'x-cos-object-type': kind === 'appendable' ? kind : undefined }),
+  errors: {
+    InvalidStorageClass: ['InvalidArgument'],
+    InvalidWriteOffset: ['PositionNotEqualToLength', 409],
+    ObjectLockConfigurationNotFoundError: ['NoSuchObjectLockConfiguration'],
+    ServerSideEncryptionConfigurationNotFoundError: ['NoSuchEncryptionConfiguration'],
+  },
+  errorFields: ({ requestId, host, resource }) => ({
+    Resource: host + resource,
+    RequestId: requestId,
+    TraceId: requestId,
+  }),
+
+  limits: {
+    keyBytes: 850,
+    metadataBytes: 2048,
+    metadataName: [/^[a-z0-9!#$%&'*+.^`|~-]+$/, "the characters of a header's name, without underscores"],
+    tagName: 127,
+    tagValue: 255,
+    tagText: [/^[\p{L}\p{M}\p{N} +=._:/@-]*$/u, 'letters, digits, spaces and + - = . _ : / @'],
+    minPartSize: MiB,
+    defaultPage: 1000,
+  },
+  defaultContentType: 'application/octet-stream',
+  classes: {
+    STANDARD: 'standard',
+    MAZ_STANDARD: 'standard',
+    INTELLIGENT_TIERING: 'standard',
+    MAZ_INTELLIGENT_TIERING: 'standard',
+    STANDARD_IA: 'infrequent',
+    MAZ_STANDARD_IA: 'infrequent',
+    ARCHIVE: 'archive',
+    DEEP_ARCHIVE: 'deep-archive',
+  },
+  encryption: {
+    AES256: { mode: 'managed', opaqueEtag: false },
+    'cos/kms': { mode: 'kms', opaqueEtag: true },
+  },
+  lockModes: ['COMPLIANCE'],
+  acl: {
+    object: {
+      ...CANNED,
+      default: 'inherit',
+      'bucket-owner-read': 'bucket-owner-read',
+      'bucket-owner-full-control': 'bucket-owner-full-control',
+    },
+    bucket: { ...CANNED, 'public-read-write': 'public-read-write' },
+    objectDefault: 'inherit',
+    addsGrants: true,
+    groups: {
+      'http://cam.qcloud.com/groups/global/AllUsers': 'everyone',
+      'http://cam.qcloud.com/groups/global/AuthenticatedUsers': 'authenticated',
+      'qcs::cam::anyone:anyone': 'everyone',
+    },
+    accountId: (account) => `qcs::cam::uin/${account}:uin/${account}`,
+    parseAccountId: (id) => /^qcs::cam::uin\/([^:]+):uin\/\1$/.exec(id)?.[1] ?? id,
+  },
+  quirks: { hostedCopySource: true, copyMustDiffer: true },
+};

@@ -1,0 +1,135 @@
+import type { XmlFields } from '../../portable/lib/xml.ts';
+import type { CannedAcl, Group } from '../../portable/model/acl.ts';
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import type { DialectName } from '../../portable/model/credentials.ts';
+import type { KeyedMode } from '../../portable/model/encryption.ts';
+import type { ErrorKind } from '../../portable/model/errors.ts';
+import type { Content, Tier } from '../../portable/model/object.ts';
+import type { Payload } from '../../portable/model/payload.ts';
+import type { OperationName } from '../access/permissions.ts';
+import type { InputOf, ResultOf } from '../operations/index.ts';
+import type { Role } from './roles.ts';
+import type { Wire } from './wire.ts';
+
+export type HeaderValues = Record<string, string | undefined>;
+
+export interface Reply {
+  status?: number;
+  headers?: HeaderValues;
+  body?: string | ReadableStream | undefined;
+  /** The binding of the region that was read or written. */
+  region?: string | undefined;
+}
+
+/** A request in neutral terms, and how to answer it. */
+export interface Command<Name extends OperationName = OperationName> {
+  operation: Name;
+  input: InputOf<Name>;
+  /** `bucket` is that of the request; operations on an account must not touch it. */
+  render(result: ResultOf<Name>, call: { readonly bucket: BucketSettings }): Reply;
+}
+
+export const command = <Name extends OperationName>(
+  operation: Name,
+  input: InputOf<Name>,
+  render: Command<Name>['render'],
+): Command => ({ operation, input, render }) as unknown as Command;
+
+export type Route = (wire: Wire) => Command | Promise<Command>;
+
+/** Keyed like `PUT object?acl`: the method, what is addressed, and the sub-resources in alphabetical order. */
+export type Routes = Readonly<Record<string, Route>>;
+
+export interface ErrorContext {
+  requestId: string;
+  host: string;
+  resource: string;
+}
+
+/** Everything in which one vendor's protocol differs from the others'. */
+export interface Dialect {
+  name: DialectName;
+  /** Of its headers, such as `x-amz-`. */
+  prefix: string;
+  /** Headers of its own that lack the prefix. */
+  unprefixed?: readonly string[];
+  /** The headers that it has, by role. */
+  headers: Readonly<Partial<Record<Role, string>>>;
+  /** Its headers and parameters that belong to the signature, or only describe the client. */
+  inert: readonly string[];
+  /** Hosts of the vendor's own shape. The first group is the bucket. */
+  hosts: readonly RegExp[];
+  /** Whether a client may name the bucket in the host and again in the path. */
+  repeatsBucket?: boolean;
+  routes: Routes;
+  payload(wire: Wire): Payload;
+
+  xmlns?: string;
+  requestId(): string;
+  /** On every reply. */
+  replyHeaders(requestId: string, elapsedMs: number): HeaderValues;
+  /** Further headers on the reply to a write or a read of an object. */
+  objectHeaders?(content: Content): HeaderValues;
+  /** What a listing calls each kind of object. */
+  objectTypes?: Readonly<Record<Content['kind'], string>>;
+  /** Kinds that it names or numbers in its own way. */
+  errors: Readonly<Partial<Record<ErrorKind, readonly [code: string, status?: number]>>>;
+  errorFields(context: ErrorContext): XmlFields;
+  /** For the error of a HEAD, which has no body. */
+  errorHeaders?(document: string): HeaderValues;
+
+  limits: {
+    keyBytes: number;
+    /** Keys that it refuses, and why. */
+    badKey?: readonly [RegExp, string];
+    metadataBytes: number;
+    metadataName: readonly [RegExp, string];
+    tagName: number;
+    tagValue: number;
+    tagText: readonly [RegExp, string];
+    minPartSize: number;
+    defaultPage: number;
+  };
+
+  upperCaseEtags?: boolean;
+  defaultContentType: string;
+  /** The first name of each tier is the one that it reports for another dialect's object. */
+  classes: Readonly<Record<string, Tier>>;
+  /** Likewise, the first name of each mode. */
+  encryption: Readonly<Record<string, { mode: KeyedMode; opaqueEtag: boolean }>>;
+  lockModes: readonly string[];
+  acl: {
+    object: Readonly<Record<string, CannedAcl>>;
+    bucket: Readonly<Record<string, CannedAcl>>;
+    objectDefault: 'private' | 'inherit';
+    /** Whether an object's ACL also says who may overwrite it. */
+    governsWrites?: boolean;
+    /** Whether a public bucket keeps its listing private. */
+    unlisted?: boolean;
+    /** Whether grant headers add to a canned ACL, which is `private` if none is named, or take its place. */
+    addsGrants?: boolean;
+    /** The first URI of each group is the one that it reports. */
+    groups: Readonly<Record<string, Group>>;
+    /** How it spells an account in a grant, and the way back. */
+    accountId?(account: string): string;
+    parseAccountId?(id: string): string;
+  };
+  quirks: {
+    /** Creating a bucket that you have, just as it is, succeeds. */
+    repeatableCreate?: boolean;
+    lockNeedsVersioning?: boolean;
+    copyMustDiffer?: boolean;
+    /** Its SDK sends each header of a copy twice, the second time as if it were about the source. */
+    copyEchoesHeaders?: boolean;
+    /** Writes to a bucket with versioning suspended report the version id `null`. */
+    reportsNullVersion?: boolean;
+    /** A form without a Content-Type field takes the file's. */
+    formTypeFromFile?: boolean;
+    /** A copy's source starts with a host name, whose first label is the bucket. */
+    hostedCopySource?: boolean;
+    /** Setting a bucket's policy or tags is answered with 200 and not 204. */
+    optionsAnswer200?: boolean;
+    /** Its SDK takes any answer to a restore but 202 for a failure. */
+    restoreAlwaysAccepted?: boolean;
+  };
+}

@@ -1,0 +1,106 @@
+// The signed policy of a POST form.
+import type { Bytes } from '../../../portable/lib/bytes.ts';
+import { isRecord, parseJson } from '../../../portable/lib/json.ts';
+import { decodeDocument, quote } from '../../../portable/lib/text.ts';
+import { parseIsoDate } from '../../../portable/lib/time.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import type { SizeRange } from '../../../portable/model/payload.ts';
+import { type Fields, type FormScheme, formPolicyBytes } from '../../../portable/signing/message.ts';
+
+type Test = (value: string) => boolean;
+
+interface Context {
+  bucket: string;
+  mustNameBucket: boolean;
+  /** Values that stand in for absent fields. They must meet a condition, but need none. */
+  implied: Record<string, string>;
+}
+
+const invalid = (problem: string): never =>
+  fail('InvalidPolicyDocument', `The form's policy is invalid: ${problem}.`);
+const isText = (value: unknown): value is string | number =>
+  typeof value === 'string' || typeof value === 'number';
+
+function parseTest(operator: string, field: string, operand: unknown): Test {
+  if (operator === 'in' || operator === 'not-in') {
+    if (!Array.isArray(operand)) return invalid(`${operator} takes a list`);
+    return (value) => operand.includes(value) === (operator === 'in');
+  }
+  if (!isText(operand)) return invalid(`the condition on ${quote(field)} needs a string`);
+  if (operator === 'eq') return (value) => value === String(operand);
+  if (operator !== 'starts-with') return invalid(`the operator ${quote(operator)} is not supported`);
+  // A browser takes the last of a list of types, so each must pass.
+  return (value) =>
+    (field === 'content-type' ? value.split(',') : [value]).every((item) => item.startsWith(String(operand)));
+}
+
+function parseSize(value: unknown): number {
+  return isText(value) && /^\d{1,15}$/.test(String(value))
+    ? Number(value)
+    : invalid('content-length-range takes two sizes');
+}
+
+function parsePolicy(bytes: Bytes) {
+  // The vendors' grammar allows `\$`, which JSON does not.
+  const text = decodeDocument(bytes)?.replace(/\\(.)/gs, (pair, char) => (char === '$' ? char : pair));
+  const document = parseJson(text);
+  if (!isRecord(document)) return invalid('it must be a JSON object in base64');
+  const { expiration, conditions } = document;
+  const expiresAt =
+    (typeof expiration === 'string' ? parseIsoDate(expiration) : undefined) ??
+    invalid('it needs an ISO 8601 expiration');
+  if (!Array.isArray(conditions)) return invalid('it needs a list of conditions');
+  const tests: [field: string, Test][] = [];
+  const range = { minSize: 0, maxSize: Number.POSITIVE_INFINITY };
+  for (const condition of conditions as unknown[]) {
+    if (isRecord(condition) && Object.keys(condition).length) {
+      for (const [name, value] of Object.entries(condition))
+        tests.push([name.toLowerCase(), parseTest('eq', name, value)]);
+      continue;
+    }
+    if (!Array.isArray(condition) || condition.length !== 3)
+      return invalid('a condition is an object, or a list of three');
+    const [operator = '', name = ''] = condition.map((item) =>
+      isText(item) ? String(item).toLowerCase() : '',
+    );
+    if (operator === 'content-length-range') {
+      range.minSize = Math.max(range.minSize, parseSize(condition[1]));
+      range.maxSize = Math.min(range.maxSize, parseSize(condition[2]));
+    } else if (name.startsWith('$'))
+      tests.push([name.slice(1), parseTest(operator, name.slice(1), condition[2])]);
+    else invalid(`the field ${quote(name)} must be written with a $`);
+  }
+  return { expiresAt, tests, range };
+}
+
+/** Enforces every condition but the size, which is returned for the stream, and refuses any field without one. */
+export function checkFormPolicy(
+  form: Fields,
+  scheme: FormScheme,
+  { bucket, mustNameBucket, implied }: Context,
+): SizeRange {
+  const { expiresAt, tests, range } = parsePolicy(formPolicyBytes(form));
+  if (expiresAt <= Date.now()) fail('AccessDenied', "The form's policy has expired.");
+  const pinned = scheme.pinned?.(form) ?? {};
+  // The bucket is the one addressed, whatever a field says.
+  const values = new Map([
+    ...Object.entries(implied),
+    ...form,
+    ...Object.entries(pinned),
+    ['bucket', bucket],
+  ]);
+  for (const [field, test] of tests) {
+    if (!test(values.get(field) ?? ''))
+      fail('AccessDenied', `The form does not meet its policy's condition on ${quote(field)}.`);
+  }
+  const free = ['policy', 'bucket', scheme.signatureField, scheme.tokenField, ...scheme.fields];
+  const needed = [
+    ...[...form.keys()].filter((name) => !free.includes(name) && !name.startsWith('x-ignore-')),
+    ...Object.keys(pinned),
+    ...(mustNameBucket ? ['bucket'] : []),
+  ];
+  const uncovered = needed.find((name) => !tests.some(([field]) => field === name));
+  if (uncovered !== undefined)
+    fail('AccessDenied', `The form's policy has no condition on ${quote(uncovered)}.`);
+  return range;
+}

@@ -1,0 +1,71 @@
+// A bucket option is a sub-resource with a document that can be put, got and perhaps deleted.
+
+import { KiB } from '../../../portable/lib/bytes.ts';
+import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
+import type { BucketOptions } from '../../../portable/model/bucket.ts';
+import { type ErrorKind, fail } from '../../../portable/model/errors.ts';
+import type { OptionName } from '../../access/permissions.ts';
+import { xmlBody } from '../codecs/bodies.ts';
+import { noContent, xmlReply } from '../codecs/replies.ts';
+import { command, type Dialect, type Reply, type Routes } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+
+const MAX_DOCUMENT = 256 * KiB;
+
+type Value<Name extends OptionName> = NonNullable<BucketOptions[Name]>;
+
+interface Option<Name extends OptionName> {
+  name: Name;
+  subresource: string;
+  /** What a GET gives while it is not set: an error, or this document's fields. */
+  absent: ErrorKind | XmlFields;
+  /** Whether it stays once it is set. */
+  permanent?: boolean;
+  /** Whether setting it is answered with 204, in the dialects that do so. */
+  quiet?: boolean;
+}
+
+export interface XmlOption<Name extends OptionName> extends Option<Name> {
+  root: string;
+  parse(root: XmlNode, dialect: Dialect): Value<Name> | undefined;
+  render(value: Value<Name>, dialect: Dialect): XmlFields;
+}
+
+export function optionRoutes<Name extends OptionName>(
+  { name: option, subresource, permanent, quiet }: Omit<Option<Name>, 'absent'>,
+  reader: (wire: Wire) => () => Promise<Value<Name> | undefined>,
+  render: (value: Value<Name> | undefined, dialect: Dialect) => Reply,
+): Routes {
+  return {
+    [`GET bucket?${subresource}`]: ({ dialect }) =>
+      command('GetBucketOption', { option }, (bucket: BucketOptions) =>
+        render(bucket[option] ?? undefined, dialect),
+      ),
+    [`PUT bucket?${subresource}`]: (wire) => {
+      const { optionsAnswer200, lockNeedsVersioning = false } = wire.dialect.quirks;
+      const value = reader(wire);
+      const read = async () => ({ [option]: await value() });
+      return command('PutBucketOption', { option, read, lockNeedsVersioning }, () =>
+        quiet && !optionsAnswer200 ? noContent() : {},
+      );
+    },
+    ...(!permanent && {
+      [`DELETE bucket?${subresource}`]: () => command('DeleteBucketOption', { option }, noContent),
+    }),
+  };
+}
+
+export const notSet = (kind: ErrorKind, subresource: string): never =>
+  fail(kind, `The bucket has no ${subresource} configuration.`);
+
+export function xmlOption<Name extends OptionName>(option: XmlOption<Name>): Routes {
+  const { root, absent, subresource } = option;
+  return optionRoutes(
+    option,
+    (wire) => xmlBody(wire, root, MAX_DOCUMENT, (node) => option.parse(node, wire.dialect)),
+    (value, dialect) => {
+      if (value !== undefined) return xmlReply(dialect, root, option.render(value, dialect));
+      return typeof absent === 'string' ? notSet(absent, subresource) : xmlReply(dialect, root, absent);
+    },
+  );
+}

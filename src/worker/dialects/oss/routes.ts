@@ -1,0 +1,58 @@
+import { isoDate } from '../../../portable/lib/time.ts';
+import { storageClassName } from '../codecs/description.ts';
+import { cannedName } from '../codecs/grants.ts';
+import { ownerXml, xmlReply } from '../codecs/replies.ts';
+import { taggingXml } from '../codecs/tags.ts';
+import { command, type Routes } from '../dialect.ts';
+import {
+  defaultEncryptionXml,
+  parseDefaultEncryption,
+  REQUESTER_PAYS,
+  tagsOption,
+} from '../options/common.ts';
+import { lifecycleOption } from '../options/lifecycle.ts';
+import { xmlOption } from '../options/option.ts';
+import { aclRoutes } from '../routes/acl.ts';
+import { constraintOf } from '../routes/buckets.ts';
+import { getObject } from '../routes/read.ts';
+import { COMMON_ROUTES } from '../routes/table.ts';
+import { appendAtPosition } from '../routes/write.ts';
+
+export const OSS_ROUTES: Routes = {
+  ...COMMON_ROUTES,
+  ...aclRoutes((dialect, owner, acl, headers) => {
+    const fields = { Owner: ownerXml(dialect, owner), AccessControlList: { Grant: cannedName(acl) } };
+    return xmlReply(dialect, 'AccessControlPolicy', fields, headers);
+  }),
+  ...lifecycleOption({ flat: true }),
+  ...REQUESTER_PAYS,
+  ...xmlOption({ ...tagsOption, absent: taggingXml([]) }),
+  ...xmlOption({
+    name: 'encryption',
+    subresource: 'encryption',
+    root: 'ServerSideEncryptionRule',
+    absent: 'ServerSideEncryptionConfigurationNotFoundError',
+    parse: parseDefaultEncryption,
+    render: defaultEncryptionXml,
+  }),
+  'POST object?append': appendAtPosition,
+  'HEAD object?objectMeta': (wire) => getObject(wire),
+  // It reports the bucket's ACL, so it takes the right to read that.
+  'GET bucket?bucketInfo': ({ dialect }) =>
+    command('GetBucketAcl', {}, ({ owner, acl }, { bucket }) =>
+      xmlReply(dialect, 'BucketInfo', {
+        Bucket: {
+          Name: bucket.name,
+          CreationDate: isoDate(bucket.createdAt),
+          Location: constraintOf(bucket) || 'auto',
+          ExtranetEndpoint: '',
+          IntranetEndpoint: '',
+          StorageClass: storageClassName(dialect, bucket.storageClass),
+          Versioning: bucket.versioning,
+          Owner: ownerXml(dialect, owner),
+          AccessControlList: { Grant: cannedName(acl) },
+          Comment: '',
+        },
+      }),
+    ),
+};

@@ -1,0 +1,51 @@
+import { KiB } from '../../../portable/lib/bytes.ts';
+import { type Acl, type AclRequest, ownerOnly } from '../../../portable/model/acl.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import { once, readXml, textBody } from '../codecs/bodies.ts';
+import { aclXml, parseAcl, takeAcl } from '../codecs/grants.ts';
+import { versionIdParam } from '../codecs/params.ts';
+import { versionHeader, xmlReply } from '../codecs/replies.ts';
+import { command, type Dialect, type HeaderValues, type Reply, type Routes } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+
+/** `acl` is absent for an object that follows its bucket. */
+export type AclRenderer = (
+  dialect: Dialect,
+  owner: string,
+  acl: Acl | undefined,
+  headers?: HeaderValues,
+) => Reply;
+
+export const grantListReply: AclRenderer = (dialect, owner, acl, headers) =>
+  xmlReply(dialect, 'AccessControlPolicy', aclXml(dialect, owner, acl ?? ownerOnly(owner)), headers);
+
+function takeAclInput(wire: Wire, on: 'object' | 'bucket') {
+  const acl = takeAcl(wire, on);
+  const body = textBody(wire, 512 * KiB);
+  const read = once(async (): Promise<AclRequest> => {
+    const text = (await body()).trim();
+    if (Boolean(text) === Boolean(acl.canned ?? acl.grants)) {
+      fail('InvalidRequest', 'Give the ACL either in headers or in the body.');
+    }
+    return text ? parseAcl(wire.dialect, readXml(text, 'AccessControlPolicy')) : acl;
+  });
+  return { acl, read };
+}
+
+export const aclRoutes = (render: AclRenderer): Routes => ({
+  'GET bucket?acl': ({ dialect }) =>
+    command('GetBucketAcl', {}, ({ owner, acl }) => render(dialect, owner, acl)),
+  'PUT bucket?acl': (wire) => command('PutBucketAcl', takeAclInput(wire, 'bucket'), () => ({})),
+  'GET object?acl': (wire) =>
+    command('GetObjectAcl', { versionId: versionIdParam(wire) }, ({ owner, acl, version }, { bucket }) =>
+      render(wire.dialect, owner, acl, versionHeader(wire.dialect, bucket, version.versionId)),
+    ),
+  'PUT object?acl': (wire) =>
+    command(
+      'PutObjectAcl',
+      { versionId: versionIdParam(wire), ...takeAclInput(wire, 'object') },
+      (version, { bucket }) => ({
+        headers: versionHeader(wire.dialect, bucket, version.versionId),
+      }),
+    ),
+});

@@ -1,0 +1,154 @@
+import { fromUtf8, parseBase64Url, toBase64Url, utf8, utf8Length } from '../../../portable/lib/bytes.ts';
+import { isoDate } from '../../../portable/lib/time.ts';
+import { encodePath } from '../../../portable/lib/uri.ts';
+import type { XmlFields } from '../../../portable/lib/xml.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import type { ListedVersion, ListQuery, Page } from '../../../portable/model/listing.ts';
+import { storageClassName } from '../codecs/description.ts';
+import { pageSize } from '../codecs/params.ts';
+import { ownerXml, quotedEtag, xmlReply } from '../codecs/replies.ts';
+import { type Command, command, type Dialect, type Routes } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+
+const MAX_NAME_BYTES = 2048;
+
+export function keyEncoding(wire: Wire) {
+  const EncodingType = wire.param('encoding-type') || undefined;
+  if (EncodingType && EncodingType !== 'url') fail('InvalidArgument', 'encoding-type must be url.');
+  return { EncodingType, encode: (key: string) => (EncodingType ? encodePath(key) : key) };
+}
+
+/** What the three kinds of listing share. */
+function listing(wire: Wire, start: Pick<ListQuery, 'after' | 'afterId' | 'limit'>) {
+  const query = { prefix: wire.param('prefix') ?? '', delimiter: wire.param('delimiter') ?? '', ...start };
+  if ([query.prefix, query.delimiter, query.after].some((text) => utf8Length(text) > MAX_NAME_BYTES)) {
+    fail('InvalidArgument', `A prefix, delimiter or marker can have ${MAX_NAME_BYTES} bytes at most.`);
+  }
+  const { encode, EncodingType } = keyEncoding(wire);
+  const fields = (page: Page<unknown>): XmlFields => ({
+    Prefix: encode(query.prefix),
+    Delimiter: encode(query.delimiter) || undefined,
+    EncodingType,
+    IsTruncated: page.next !== undefined,
+    CommonPrefixes: page.prefixes.map((prefix) => ({ Prefix: encode(prefix) })),
+  });
+  return { query, encode, fields };
+}
+
+function entryXml(dialect: Dialect, { modifiedAt, content, storageClass }: ListedVersion): XmlFields {
+  return {
+    LastModified: isoDate(modifiedAt),
+    ...(content && {
+      ETag: quotedEtag(dialect, content.etag),
+      Type: dialect.objectTypes?.[content.kind],
+      Size: content.size,
+      StorageClass: storageClassName(dialect, storageClass),
+    }),
+  };
+}
+
+export const toToken = (after: string): string => toBase64Url(utf8(after));
+
+export function fromToken(token: string): string {
+  const bytes = parseBase64Url(token);
+  return (
+    (bytes && fromUtf8(bytes)) ??
+    fail('InvalidArgument', 'The continuation token is not one that was given out.')
+  );
+}
+
+function listObjects(wire: Wire): Command {
+  const { dialect } = wire;
+  const isV2 = wire.param('list-type') === '2';
+  const token = isV2 ? wire.param('continuation-token') : undefined;
+  const marker = wire.param(isV2 ? 'start-after' : 'marker');
+  const limit = pageSize(wire, 'max-keys', dialect.limits.defaultPage);
+  const { query, encode, fields } = listing(wire, {
+    after: token ? fromToken(token) : (marker ?? ''),
+    limit,
+  });
+  const withOwner = !isV2 || wire.param('fetch-owner')?.toLowerCase() === 'true';
+  return command('ListObjects', { query }, (page) =>
+    xmlReply(dialect, 'ListBucketResult', {
+      Name: wire.bucket,
+      MaxKeys: limit,
+      ...(isV2
+        ? {
+            KeyCount: page.entries.length + page.prefixes.length,
+            StartAfter: marker && encode(marker),
+            ContinuationToken: token,
+            NextContinuationToken: page.next && toToken(page.next.after),
+          }
+        : { Marker: encode(query.after), NextMarker: page.next && encode(page.next.after) }),
+      ...fields(page),
+      Contents: page.entries.map((entry) => ({
+        Key: encode(entry.key),
+        ...entryXml(dialect, entry),
+        Owner: withOwner ? ownerXml(dialect, entry.owner) : undefined,
+      })),
+    }),
+  );
+}
+
+function keyMarkers(wire: Wire, idName: string) {
+  const after = wire.param('key-marker') ?? '';
+  return { after, afterId: (after && wire.param(idName)) || undefined };
+}
+
+function listVersions(wire: Wire): Command {
+  const { dialect } = wire;
+  const limit = pageSize(wire, 'max-keys', dialect.limits.defaultPage);
+  const { query, encode, fields } = listing(wire, { ...keyMarkers(wire, 'version-id-marker'), limit });
+  return command('ListVersions', { query }, (page) =>
+    xmlReply(dialect, 'ListVersionsResult', {
+      Name: wire.bucket,
+      MaxKeys: limit,
+      KeyMarker: encode(query.after),
+      VersionIdMarker: query.afterId ?? '',
+      NextKeyMarker: page.next && encode(page.next.after),
+      NextVersionIdMarker: page.next?.afterId,
+      ...fields(page),
+      // Versions and markers stand in one order, the newest of a key first.
+      '': page.entries.map((entry) => ({
+        [entry.content ? 'Version' : 'DeleteMarker']: {
+          Key: encode(entry.key),
+          VersionId: entry.id,
+          IsLatest: entry.isLatest,
+          ...entryXml(dialect, entry),
+          Owner: ownerXml(dialect, entry.owner),
+        },
+      })),
+    }),
+  );
+}
+
+function listUploads(wire: Wire): Command {
+  const { dialect } = wire;
+  const limit = pageSize(wire, 'max-uploads');
+  const { query, encode, fields } = listing(wire, { ...keyMarkers(wire, 'upload-id-marker'), limit });
+  return command('ListUploads', { query }, (page) =>
+    xmlReply(dialect, 'ListMultipartUploadsResult', {
+      Bucket: wire.bucket,
+      MaxUploads: limit,
+      KeyMarker: encode(query.after),
+      UploadIdMarker: query.afterId ?? '',
+      NextKeyMarker: encode(page.next?.after ?? ''),
+      NextUploadIdMarker: page.next?.afterId ?? '',
+      ...fields(page),
+      Upload: page.entries.map((upload) => ({
+        Key: encode(upload.key),
+        UploadId: upload.id,
+        Initiator: ownerXml(dialect, upload.initiator),
+        Owner: ownerXml(dialect, upload.owner),
+        StorageClass: storageClassName(dialect, upload.storageClass),
+        Initiated: isoDate(upload.modifiedAt),
+      })),
+    }),
+  );
+}
+
+export const LISTING_ROUTES: Routes = {
+  'GET bucket': listObjects,
+  'GET bucket?versions': listVersions,
+  'GET bucket?uploads': listUploads,
+};

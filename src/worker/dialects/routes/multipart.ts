@@ -1,0 +1,187 @@
+import { MiB } from '../../../portable/lib/bytes.ts';
+import { isoDate } from '../../../portable/lib/time.ts';
+import type { XmlNode } from '../../../portable/lib/xml.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import { CHECKSUM_ALGORITHMS, MAX_PARTS, type Upload } from '../../../portable/model/object.ts';
+import type { ChosenPart } from '../../operations/complete.ts';
+import { objectPayload, xmlBody } from '../codecs/bodies.ts';
+import { takeAlgorithm, takeChecksum, takeChecksumType } from '../codecs/checksums.ts';
+import { bareEtag, storageClassName, takeDescription, takeWriteConditions } from '../codecs/description.ts';
+import { badXml, integer, required } from '../codecs/elements.ts';
+import { encryptionHeaders, takeCustomerKey } from '../codecs/encryption.ts';
+import { pageSize, partNumberParam, wholeNumber } from '../codecs/params.ts';
+import {
+  checksumHeaders,
+  checksumXml,
+  digestHeaders,
+  noContent,
+  ownerXml,
+  quotedEtag,
+  vendorHeaders,
+  xmlReply,
+} from '../codecs/replies.ts';
+import { type Command, command, type Routes } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+import { objectUrl, takeCopySource, takeNewObject, withDocument, writtenReply } from './write.ts';
+
+const uploadIdParam = (wire: Wire): string => wire.signedParam('uploadId') ?? '';
+
+function takeChecksumScheme(wire: Wire): Upload['checksum'] {
+  const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
+  const given = takeChecksumType(wire);
+  if (!algorithm)
+    return given && wire.refuse('checksum-algorithm', 'must go with a checksum type', 'InvalidRequest');
+  const type = given ?? (algorithm === 'CRC64NVME' ? 'FULL_OBJECT' : 'COMPOSITE');
+  if (type === 'FULL_OBJECT' ? algorithm.startsWith('SHA') : algorithm === 'CRC64NVME') {
+    wire.refuse('checksum-type', `cannot be ${type} with ${algorithm}`, 'InvalidRequest');
+  }
+  return { algorithm, type };
+}
+
+async function createUpload(wire: Wire): Promise<Command> {
+  const { dialect } = wire;
+  const input = { ...(await takeNewObject(wire)), checksum: takeChecksumScheme(wire) };
+  return command('CreateUpload', input, ({ id, envelope, checksum }) =>
+    xmlReply(
+      dialect,
+      'InitiateMultipartUploadResult',
+      { Bucket: wire.bucket, Key: wire.key, UploadId: id },
+      {
+        ...encryptionHeaders(dialect, envelope, input.description.encryption),
+        ...vendorHeaders(dialect, {
+          'checksum-algorithm': checksum?.algorithm,
+          'checksum-type': checksum?.type,
+        }),
+      },
+    ),
+  );
+}
+
+function takeSourceRange(wire: Wire): { first: number; last: number } | undefined {
+  const text = wire.take('copy-source-range');
+  if (text === undefined) return undefined;
+  const [, first = Number.NaN, last = Number.NaN] =
+    /^bytes=(\d{1,15})-(\d{1,15})$/.exec(text)?.map(Number) ?? [];
+  return first <= last ? { first, last } : wire.refuse('copy-source-range', 'must be bytes=FIRST-LAST');
+}
+
+async function uploadPart(wire: Wire): Promise<Command> {
+  const { dialect } = wire;
+  const part = {
+    uploadId: uploadIdParam(wire),
+    number: partNumberParam(wire) ?? fail('InvalidArgument', 'A part needs a partNumber.'),
+    repeated: await takeDescription(wire),
+  };
+  // It is about the object, and is decided when the upload starts and completes.
+  wire.take('forbid-overwrite');
+  const encryption = (upload: Upload) =>
+    encryptionHeaders(dialect, upload.envelope, part.repeated.encryption);
+  if (!wire.has('copy-source')) {
+    return command('UploadPart', { ...part, payload: objectPayload(wire) }, ({ piece, upload }) => ({
+      headers: {
+        ...digestHeaders(dialect, piece),
+        ...checksumHeaders(dialect, piece.checksum),
+        ...encryption(upload),
+      },
+      region: piece.segments[0]?.binding,
+    }));
+  }
+  const input = { ...part, source: await takeCopySource(wire), range: takeSourceRange(wire) };
+  return command('UploadPartCopy', input, ({ piece, upload, modifiedAt, sourceVersionId }) =>
+    xmlReply(
+      dialect,
+      'CopyPartResult',
+      {
+        ETag: quotedEtag(dialect, piece.etag),
+        LastModified: isoDate(modifiedAt),
+        ...checksumXml(dialect, piece.checksum),
+      },
+      {
+        ...digestHeaders(dialect, piece),
+        ...encryption(upload),
+        ...vendorHeaders(dialect, { 'copy-source-version-id': sourceVersionId }),
+      },
+    ),
+  );
+}
+
+function parseParts(root: XmlNode): ChosenPart[] {
+  const parts = root.all('Part');
+  if (!parts.length || parts.length > MAX_PARTS)
+    badXml(`an upload is completed with 1 to ${MAX_PARTS} parts`);
+  return parts.map((part) => ({
+    number: integer(part, 'PartNumber') ?? badXml('Part needs PartNumber'),
+    etag: bareEtag(required(part, 'ETag').text),
+    checksums: Object.fromEntries(
+      CHECKSUM_ALGORITHMS.map((algorithm) => [algorithm, part.value(`Checksum${algorithm}`)]).filter(
+        ([, value]) => value,
+      ),
+    ),
+  }));
+}
+
+async function completeUpload(wire: Wire): Promise<Command> {
+  const { dialect } = wire;
+  const input = {
+    uploadId: uploadIdParam(wire),
+    repeated: await takeDescription(wire),
+    conditions: takeWriteConditions(wire),
+    minPartSize: dialect.limits.minPartSize,
+    size: wire.takeNumber('mp-object-size'),
+    // Here the checksum headers are about the object, so they are taken before the body can claim them.
+    checksum: takeChecksum(wire),
+    checksumType: takeChecksumType(wire),
+    read: xmlBody(wire, 'CompleteMultipartUpload', 3 * MiB, parseParts),
+  };
+  return command('CompleteUpload', input, (written, { bucket }) => {
+    const { etag, checksum } = written.object.content;
+    const document = xmlReply(dialect, 'CompleteMultipartUploadResult', {
+      Location: objectUrl(wire),
+      Bucket: wire.bucket,
+      Key: wire.key,
+      ETag: quotedEtag(dialect, etag),
+      ...checksumXml(dialect, checksum),
+      ChecksumType: dialect.headers['checksum-type'] && checksum?.type,
+    });
+    return withDocument(writtenReply(wire, bucket, written, input.repeated.encryption), document);
+  });
+}
+
+async function listParts(wire: Wire): Promise<Command> {
+  const { dialect } = wire;
+  const after = wholeNumber('part-number-marker', wire.param('part-number-marker') || '0');
+  const input = { uploadId: uploadIdParam(wire), after, limit: pageSize(wire, 'max-parts') };
+  // Clients send the upload's customer key, though a listing has no use for it.
+  await takeCustomerKey(wire);
+  return command('ListParts', input, ({ upload, parts, truncated }) =>
+    xmlReply(dialect, 'ListPartsResult', {
+      Bucket: wire.bucket,
+      Key: wire.key,
+      UploadId: upload.id,
+      Initiator: ownerXml(dialect, upload.initiator),
+      Owner: ownerXml(dialect, upload.attributes.owner),
+      StorageClass: storageClassName(dialect, upload.attributes.storageClass),
+      ChecksumAlgorithm: upload.checksum?.algorithm,
+      ChecksumType: upload.checksum?.type,
+      PartNumberMarker: after,
+      NextPartNumberMarker: parts.at(-1)?.number ?? after,
+      MaxParts: input.limit,
+      IsTruncated: truncated,
+      Part: parts.map((part) => ({
+        PartNumber: part.number,
+        LastModified: isoDate(part.modifiedAt),
+        ETag: quotedEtag(dialect, part.etag),
+        Size: part.size,
+        ...checksumXml(dialect, part.checksum),
+      })),
+    }),
+  );
+}
+
+export const MULTIPART_ROUTES: Routes = {
+  'POST object?uploads': createUpload,
+  'PUT object?uploadId': uploadPart,
+  'POST object?uploadId': completeUpload,
+  'GET object?uploadId': listParts,
+  'DELETE object?uploadId': (wire) => command('AbortUpload', { uploadId: uploadIdParam(wire) }, noContent),
+};

@@ -1,0 +1,86 @@
+import { quote } from '../../../portable/lib/text.ts';
+import { fail } from '../../../portable/model/errors.ts';
+import { CHECKSUM_ALGORITHMS, type ChecksumAlgorithm } from '../../../portable/model/object.ts';
+import type { Declared, Payload } from '../../../portable/model/payload.ts';
+import { PAYLOAD_HASH_HEADER } from '../../../portable/signing/s3-v4.ts';
+import { plainPayload } from '../codecs/bodies.ts';
+import { checksumRole, takeAlgorithm, takeChecksum } from '../codecs/checksums.ts';
+import type { Wire } from '../wire.ts';
+import { unframe } from './chunked.ts';
+
+const STREAMING: Record<string, { signed: boolean; trailer: boolean } | undefined> = {
+  'STREAMING-UNSIGNED-PAYLOAD-TRAILER': { signed: false, trailer: true },
+  'STREAMING-AWS4-HMAC-SHA256-PAYLOAD': { signed: true, trailer: false },
+  'STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER': { signed: true, trailer: true },
+};
+
+const OF_NOTHING: Record<ChecksumAlgorithm, string> = {
+  CRC32: 'AAAAAA==',
+  CRC32C: 'AAAAAA==',
+  CRC64NVME: 'AAAAAAAAAAA=',
+  SHA1: '2jmj7l5rSw0yVb/vlWAYkK/YBwk=',
+  SHA256: '47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=',
+};
+
+const nameOf = (algorithm: ChecksumAlgorithm): string => `x-amz-${checksumRole(algorithm)}`;
+
+function takeDeclaredChecksum(wire: Wire, trailer: string | undefined): Declared['checksum'] {
+  const named = takeAlgorithm(wire, 'sdk-checksum-algorithm');
+  let checksum: Declared['checksum'] = takeChecksum(wire);
+  // The JavaScript SDK presigns a PUT with the checksum of the empty body that it had at the time.
+  if (checksum && wire.param(nameOf(checksum.algorithm)) === OF_NOTHING[checksum.algorithm]) {
+    checksum = { algorithm: checksum.algorithm };
+  }
+  if (trailer !== undefined) {
+    if (checksum) fail('InvalidRequest', 'Send the checksum in a header or in a trailer, not both.');
+    const algorithm = CHECKSUM_ALGORITHMS.find((known) => nameOf(known) === trailer);
+    checksum = {
+      algorithm:
+        algorithm ?? wire.refuse('trailer', 'must name one checksum that we support', 'InvalidRequest'),
+    };
+  }
+  if (named && checksum && named !== checksum.algorithm) {
+    wire.refuse(
+      'sdk-checksum-algorithm',
+      `says ${named}, but the checksum is ${checksum.algorithm}`,
+      'InvalidRequest',
+    );
+  }
+  return checksum ?? (named && { algorithm: named });
+}
+
+export function s3Payload(wire: Wire): Payload {
+  const plain = plainPayload(wire);
+  const mode = wire.header(PAYLOAD_HASH_HEADER) ?? wire.param('X-Amz-Content-Sha256') ?? 'UNSIGNED-PAYLOAD';
+  const streaming = mode.startsWith('STREAMING-') ? STREAMING[mode] : undefined;
+  const size = wire.takeNumber('decoded-content-length');
+  const trailer = wire.take('trailer')?.trim().toLowerCase();
+  const checksum = takeDeclaredChecksum(wire, trailer);
+  const declared = { ...plain.declared, checksum };
+  if (trailer !== undefined && !streaming?.trailer) {
+    wire.refuse('trailer', `needs a STREAMING-…-TRAILER mode in ${PAYLOAD_HASH_HEADER}`, 'InvalidRequest');
+  }
+  if (!streaming) {
+    const isHash = /^[0-9a-f]{64}$/i.test(mode);
+    if (!isHash && mode !== 'UNSIGNED-PAYLOAD')
+      fail('InvalidArgument', `${PAYLOAD_HASH_HEADER} cannot be ${quote(mode)}.`);
+    // Storing such a body as it is would store its framing.
+    if (size !== undefined && size !== plain.size) {
+      wire.refuse(
+        'decoded-content-length',
+        `needs a STREAMING mode in ${PAYLOAD_HASH_HEADER}`,
+        'InvalidRequest',
+      );
+    }
+    return { ...plain, declared: { ...declared, sha256: isHash ? mode.toLowerCase() : undefined } };
+  }
+  const chain = streaming.signed
+    ? (wire.parts.proof?.chain ??
+      fail('InvalidRequest', 'Signed chunks need a request that is signed with SigV4.'))
+    : undefined;
+  const receive = (value: string) => {
+    if (checksum) checksum.value = value;
+  };
+  const framing = { size, chain, trailer: trailer === undefined ? undefined : { name: trailer, receive } };
+  return { size, declared, blocks: unframe(plain.blocks, framing) };
+}

@@ -1,0 +1,109 @@
+import { httpDate } from '../../../portable/lib/time.ts';
+import { OWNERSHIPS } from '../../../portable/model/bucket.ts';
+import { storageClassName } from '../codecs/description.ts';
+import { boolean, oneOf, only, required } from '../codecs/elements.ts';
+import { takeCustomerKey } from '../codecs/encryption.ts';
+import { MAX_PAGE, versionIdParam } from '../codecs/params.ts';
+import { checksumXml, versionHeader, xmlReply } from '../codecs/replies.ts';
+import { type Command, command, type Routes } from '../dialect.ts';
+import { encryptionOption, OBJECT_LOCK, REQUESTER_PAYS } from '../options/common.ts';
+import { lifecycleOption } from '../options/lifecycle.ts';
+import { xmlOption } from '../options/option.ts';
+import { aclRoutes, grantListReply } from '../routes/acl.ts';
+import { LEGAL_HOLD_ROUTES, RETENTION_ROUTES } from '../routes/amend.ts';
+import { COMMON_ROUTES } from '../routes/table.ts';
+import type { Wire } from '../wire.ts';
+
+const ATTRIBUTES = ['ETag', 'Checksum', 'ObjectParts', 'StorageClass', 'ObjectSize'];
+
+async function getObjectAttributes(wire: Wire): Promise<Command> {
+  const { dialect } = wire;
+  const wanted = (wire.take('object-attributes') ?? '').split(',').map((name) => name.trim());
+  if (!wanted.every((name) => ATTRIBUTES.includes(name)))
+    wire.refuse('object-attributes', `must list some of ${ATTRIBUTES.join(', ')}`);
+  const after = wire.takeNumber('part-number-marker') ?? 0;
+  const limit = Math.min(MAX_PAGE, wire.takeNumber('max-parts') ?? MAX_PAGE);
+  const input = {
+    versionId: versionIdParam(wire),
+    customerKey: await takeCustomerKey(wire),
+    parts: wanted.includes('ObjectParts') ? { after, limit } : undefined,
+  };
+  return command('GetObjectAttributes', input, ({ version, parts }, { bucket }) => {
+    const { content, storageClass } = version.object;
+    const { checksum } = content;
+    const last = parts?.at(-1)?.number ?? after;
+    const all = {
+      ETag: content.etag,
+      Checksum: checksum && { ...checksumXml(dialect, checksum), ChecksumType: checksum.type },
+      ObjectParts: parts && {
+        PartsCount: content.pieces,
+        PartNumberMarker: after,
+        NextPartNumberMarker: last,
+        MaxParts: limit,
+        IsTruncated: last < content.pieces,
+        Part: parts.map((part) => ({
+          PartNumber: part.number,
+          Size: part.size,
+          ...checksumXml(dialect, checksum && part.checksum),
+        })),
+      },
+      StorageClass: storageClassName(dialect, storageClass),
+      ObjectSize: content.size,
+    };
+    const fields = Object.fromEntries(Object.entries(all).filter(([name]) => wanted.includes(name)));
+    const headers = {
+      'last-modified': httpDate(version.modifiedAt),
+      ...versionHeader(dialect, bucket, version.versionId),
+    };
+    return xmlReply(dialect, 'GetObjectAttributesResponse', fields, headers);
+  });
+}
+
+const OWNERSHIP = xmlOption({
+  name: 'ownership',
+  subresource: 'ownershipControls',
+  root: 'OwnershipControls',
+  absent: 'OwnershipControlsNotFoundError',
+  parse: (root) =>
+    oneOf(only(required(only(root, 'Rule'), 'Rule'), 'ObjectOwnership'), 'ObjectOwnership', OWNERSHIPS),
+  render: (ObjectOwnership) => ({ Rule: { ObjectOwnership } }),
+});
+
+const PUBLIC_ACCESS_BLOCK = xmlOption({
+  name: 'publicAccessBlock',
+  subresource: 'publicAccessBlock',
+  root: 'PublicAccessBlockConfiguration',
+  absent: 'NoSuchPublicAccessBlockConfiguration',
+  parse(root) {
+    only(root, 'BlockPublicAcls', 'IgnorePublicAcls', 'BlockPublicPolicy', 'RestrictPublicBuckets');
+    const flag = (name: string) => boolean(root, name) ?? false;
+    return {
+      blockAcls: flag('BlockPublicAcls'),
+      ignoreAcls: flag('IgnorePublicAcls'),
+      blockPolicy: flag('BlockPublicPolicy'),
+      restrictPolicy: flag('RestrictPublicBuckets'),
+    };
+  },
+  render: (block) => ({
+    BlockPublicAcls: block.blockAcls,
+    IgnorePublicAcls: block.ignoreAcls,
+    BlockPublicPolicy: block.blockPolicy,
+    RestrictPublicBuckets: block.restrictPolicy,
+  }),
+});
+
+export const S3_ROUTES: Routes = {
+  ...COMMON_ROUTES,
+  ...aclRoutes(grantListReply),
+  ...RETENTION_ROUTES,
+  ...LEGAL_HOLD_ROUTES,
+  ...OBJECT_LOCK,
+  ...encryptionOption(),
+  ...lifecycleOption({ flat: false }),
+  ...REQUESTER_PAYS,
+  ...OWNERSHIP,
+  ...PUBLIC_ACCESS_BLOCK,
+  'GET object?attributes': getObjectAttributes,
+  'GET bucket?policyStatus': ({ dialect }) =>
+    command('GetPolicyStatus', {}, (IsPublic) => xmlReply(dialect, 'PolicyStatus', { IsPublic })),
+};

@@ -1,0 +1,34 @@
+import { Hono } from 'hono';
+import { ADMIN_PATH } from '../../portable/model/admin.ts';
+import { type Env, servicesOf } from '../operations/services.ts';
+import { web } from '../web/routes.ts';
+import { addressOf } from './address.ts';
+import { jsonError, serveAdmin } from './admin.ts';
+import { asGatewayError } from './log.ts';
+import { serve } from './serve.ts';
+
+const OWN_ROUTES = '/_putgate/';
+
+/** Under a host that names a bucket, every path is a key. Hono's own decoding never sees one. */
+function getPath(request: Request, options?: { env?: Env }): string {
+  if (!request.url.includes(OWN_ROUTES) || !options?.env) return '/';
+  let domains: string[] = [];
+  try {
+    domains = servicesOf(options.env).settings.domains;
+  } catch {
+    // Whichever route is taken reports the bad setting.
+  }
+  const { hostBucket, rawPath } = addressOf(request.url, domains);
+  return !hostBucket && rawPath.startsWith(OWN_ROUTES) ? rawPath : '/';
+}
+
+export const app = new Hono<{ Bindings: Env }>({ getPath })
+  .all('/', (c) => serve(c.req.raw, c.env, (work) => c.executionCtx.waitUntil(work)))
+  .get('/_putgate/health', (c) => {
+    servicesOf(c.env);
+    return c.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' });
+  })
+  .post(`${ADMIN_PATH}:command`, (c) => serveAdmin(c.req.raw, c.env, c.req.param('command')))
+  .route(OWN_ROUTES, web)
+  .notFound((c) => c.json({ code: 'NoSuchEntity', message: 'The gateway has no such route.' }, 404))
+  .onError((error) => jsonError(asGatewayError(error)));

@@ -1,0 +1,97 @@
+// A key's limits hold across isolates: each leases tokens from the key's Durable Object, in coarse grants.
+
+import { KiB } from '../../portable/lib/bytes.ts';
+import { BoundedCache } from '../../portable/lib/cache.ts';
+import { SECOND, sleep } from '../../portable/lib/time.ts';
+import { fail } from '../../portable/model/errors.ts';
+import type { Principal } from '../access/principal.ts';
+import { accessKeyOf } from '../catalog/stubs.ts';
+import type { Env } from '../operations/services.ts';
+import type { Throttle } from '../stream/pace.ts';
+
+const GRANTS_PER_SECOND = 10;
+/** Tokens lapse, so that an isolate cannot save them up for a burst. */
+const GRANT_LIFETIME = SECOND;
+
+class Credit {
+  #tokens = 0;
+  #lapsesAt = 0;
+
+  add(tokens: number): void {
+    this.#tokens = this.take(Number.POSITIVE_INFINITY) + tokens;
+    this.#lapsesAt = Date.now() + GRANT_LIFETIME;
+  }
+
+  take(wanted: number): number {
+    const taken = Date.now() < this.#lapsesAt ? Math.min(wanted, this.#tokens) : 0;
+    this.#tokens -= taken;
+    return taken;
+  }
+}
+
+class Allowance {
+  readonly requests = new Credit();
+  readonly bytes = new Credit();
+  refusedUntil = 0;
+  /** Calls for request tokens that are under way. */
+  asking = 0;
+  /** How long the last call for bytes took. */
+  roundTripMs = 0;
+}
+
+const isolates = new WeakMap<Env, BoundedCache<Allowance>>();
+
+function allowanceOf(env: Env, accessKeyId: string): Allowance {
+  const allowances = isolates.get(env) ?? new BoundedCache<Allowance>(1000);
+  isolates.set(env, allowances);
+  return allowances.get(accessKeyId) ?? allowances.set(accessKeyId, new Allowance());
+}
+
+/** Throws SlowDown when the key is over its requests a second. */
+export async function admitRequest(
+  env: Env,
+  { accessKeyId, requestsPerSecond: rate }: Principal,
+): Promise<void> {
+  if (!rate) return;
+  const allowance = allowanceOf(env, accessKeyId);
+  if (allowance.requests.take(1)) return;
+  if (Date.now() >= allowance.refusedUntil) {
+    // Requests that arrive together would otherwise each take a whole grant, and starve the last of them.
+    const wanted = allowance.asking++ ? 1 : Math.ceil(rate / GRANTS_PER_SECOND);
+    const { granted, retryInMs } = await accessKeyOf(env, accessKeyId)('leaseRequests', {
+      rate,
+      wanted,
+    }).finally(() => allowance.asking--);
+    if (granted) return allowance.requests.add(granted - 1);
+    if (allowance.requests.take(1)) return;
+    allowance.refusedUntil = Date.now() + Math.max(retryInMs, SECOND / GRANTS_PER_SECOND);
+  }
+  fail('SlowDown', `The key is limited to ${rate} requests a second.`);
+}
+
+export function byteThrottle(
+  env: Env,
+  { accessKeyId, bytesPerSecond: rate }: Principal,
+): Throttle | undefined {
+  if (!rate) return undefined;
+  const allowance = allowanceOf(env, accessKeyId);
+  const credit = allowance.bytes;
+  return {
+    bytesPerSecond: rate,
+    async admit(wanted) {
+      const short = wanted - credit.take(wanted);
+      if (!short) return;
+      // A grant must outlast the wait for the next, or a distant client would not reach its rate.
+      const grantMs = Math.min(
+        GRANT_LIFETIME,
+        Math.max(SECOND / GRANTS_PER_SECOND, 2 * allowance.roundTripMs),
+      );
+      const bytes = Math.max(short, KiB, Math.ceil((rate * grantMs) / SECOND));
+      const askedAt = Date.now();
+      const { waitMs } = await accessKeyOf(env, accessKeyId)('leaseBytes', { rate, bytes });
+      allowance.roundTripMs = Date.now() - askedAt;
+      if (waitMs >= 1) await sleep(waitMs);
+      credit.add(bytes - short);
+    },
+  };
+}

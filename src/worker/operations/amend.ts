@@ -1,0 +1,79 @@
+// Reading and changing what is recorded about a version, but for its ACL.
+
+import { DAY } from '../../portable/lib/time.ts';
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import { fail } from '../../portable/model/errors.ts';
+import { newWriteId } from '../../portable/model/ids.ts';
+import { nextMidnight } from '../../portable/model/lifecycle.ts';
+import {
+  isArchived,
+  needsRestore,
+  type ObjectVersion,
+  type Pair,
+  type Retention,
+} from '../../portable/model/object.ts';
+import type { Amendment } from '../catalog/shard/objects.ts';
+import type { Call } from './call.ts';
+
+interface OfVersion {
+  versionId?: string;
+}
+
+export async function amend(call: Call, change: Amendment, bypass = false): Promise<ObjectVersion> {
+  const { key, versionId, object } = call.target.version;
+  const input = {
+    writeId: newWriteId(),
+    version: { key, versionId },
+    contentId: object.content.id,
+    change,
+    bypass,
+  };
+  await call.catalog.of(key)('amend', input);
+  return call.target.version;
+}
+
+export function checkLockable(bucket: BucketSettings, retention?: Retention): void {
+  if (!bucket.lock) fail('InvalidRequest', 'The bucket does not have Object Lock enabled.');
+  if (retention && retention.until <= Date.now())
+    fail('InvalidArgument', 'The retain-until date must be in the future.');
+}
+
+export const getObjectTagging = async (call: Call, _: OfVersion) => call.target.version;
+export const putObjectTagging = (call: Call, { tags }: OfVersion & { tags: Pair[] }) => amend(call, { tags });
+export const deleteObjectTagging = (call: Call, _: OfVersion) => amend(call, { tags: [] });
+
+export async function getObjectRetention({ bucket, target }: Call, _: OfVersion): Promise<Retention> {
+  checkLockable(bucket);
+  return (
+    target.version.object.retention ?? fail('NoSuchObjectLockConfiguration', 'The object has no retention.')
+  );
+}
+
+export function putObjectRetention(
+  call: Call,
+  input: OfVersion & { retention?: Retention; bypass: boolean },
+) {
+  checkLockable(call.bucket, input.retention);
+  return amend(call, { retention: input.retention }, input.bypass);
+}
+
+export async function getObjectLegalHold({ bucket, target }: Call, _: OfVersion): Promise<boolean> {
+  checkLockable(bucket);
+  return (
+    target.version.object.legalHold ??
+    fail('NoSuchObjectLockConfiguration', 'The object has had no legal hold.')
+  );
+}
+
+export function putObjectLegalHold(call: Call, { legalHold }: OfVersion & { legalHold: boolean }) {
+  checkLockable(call.bucket);
+  return amend(call, { legalHold });
+}
+
+/** R2 has no tier that is offline, so a restore is done as soon as it is asked for. */
+export async function restoreObject(call: Call, { days }: OfVersion & { days: number }) {
+  const { object } = call.target.version;
+  if (!isArchived(object)) fail('InvalidObjectState', 'Only an object in an archive class can be restored.');
+  const version = await amend(call, { restoredUntil: nextMidnight(Date.now() + days * DAY) });
+  return { version, wasRestored: !needsRestore(object, Date.now()) };
+}

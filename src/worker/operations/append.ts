@@ -1,0 +1,128 @@
+import { fail, isKind } from '../../portable/model/errors.ts';
+import {
+  type Content,
+  MAX_PUT_SIZE,
+  type ObjectVersion,
+  type Piece,
+  type StoredObject,
+} from '../../portable/model/object.ts';
+import type { Payload } from '../../portable/model/payload.ts';
+import { asksForAcl, type Description } from '../../portable/model/requests.ts';
+import { checkUnlocked } from '../../portable/model/retention.ts';
+import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
+import { attributesFor } from './attributes.ts';
+import type { Call } from './call.ts';
+import { awaitMirrors, type NewObject, type Written, writeObject } from './put.ts';
+import { save } from './save.ts';
+
+interface AppendInput extends NewObject {
+  position: number;
+  payload: Payload;
+  /** Whether an object that was not made by appending can be appended to. */
+  toAnyObject: boolean;
+}
+
+interface Appended extends Written {
+  /** Of the bytes that this request added. */
+  pieceEtag: string;
+}
+
+const wrongPosition = (position: number, size: number): never =>
+  fail('InvalidWriteOffset', `The position is ${position}, but the object has ${size} bytes.`, { size });
+
+async function create(call: Call, input: AppendInput): Promise<Appended> {
+  if (input.position) wrongPosition(input.position, 0);
+  const conditions = { ...input.conditions, createOnly: true };
+  try {
+    const written = await writeObject(
+      call,
+      call.receive(input.payload),
+      { ...input, conditions },
+      'appendable',
+    );
+    return { ...written, pieceEtag: written.object.content.etag };
+  } catch (error) {
+    if (!isKind(error, 'FileAlreadyExists')) throw error;
+    const { version } = await call.catalog.of(call.key)('find', { key: call.key });
+    return wrongPosition(0, version?.object?.content.size ?? 0);
+  }
+}
+
+async function extended(before: Content, piece: Piece): Promise<Content> {
+  const pieces = before.pieces + 1;
+  return {
+    ...before,
+    kind: 'appendable',
+    pieces,
+    size: before.size + piece.size,
+    etag: await combineEtags([before.etag, piece.etag], pieces),
+    crc64: combineCrc64([before, piece]),
+    checksum: piece.checksum && (await combineChecksums([before, piece], piece.checksum)),
+    binding: before.binding ?? piece.segments[0]?.binding,
+  };
+}
+
+/** The first call describes the object. A later one may repeat that, but cannot go without what it asks for. */
+async function checkNothingNew(call: Call, description: Description, object: StoredObject): Promise<void> {
+  const asked = await attributesFor(call, description);
+  const differs = (name: 'acl' | 'tags' | 'retention' | 'legalHold') =>
+    JSON.stringify(asked[name]) !== JSON.stringify(object[name]);
+  const { encryption, storageClass } = description;
+  if (
+    (encryption && encryption.mode !== object.content.envelope?.mode) ||
+    (storageClass && storageClass.tier !== (object.storageClass?.tier ?? 'standard')) ||
+    (asksForAcl(description.acl) && differs('acl')) ||
+    (asked.tags.length && differs('tags')) ||
+    (asked.retention && differs('retention')) ||
+    (asked.legalHold && differs('legalHold'))
+  ) {
+    fail('InvalidRequest', "Only the first append sets an object's ACL, encryption, class, tags and lock.");
+  }
+}
+
+async function extend(call: Call, input: AppendInput, version: ObjectVersion): Promise<Appended> {
+  const { key, bucket, trail } = call;
+  const { position, description } = input;
+  const { object } = version;
+  // A version that was written whole never changes.
+  if (object.content.kind !== 'appendable' && !(input.toAnyObject && !bucket.versioning)) {
+    fail('ObjectNotAppendable', 'The object was not made by appending.');
+  }
+  if (position !== object.content.size) wrongPosition(position, object.content.size);
+  // Appended bytes pass for the owner's, so a right to write is not enough on another writer's object.
+  if (
+    object.owner !== bucket.owner &&
+    ![object.owner, bucket.owner].includes(call.principal?.account ?? '')
+  ) {
+    fail('AccessDenied', 'The object belongs to another account.');
+  }
+  checkUnlocked(object, Date.now());
+  await checkNothingNew(call, description, object);
+  const customerKey = description.encryption?.mode === 'customer' ? description.encryption : undefined;
+  const keys = await call.services.keyring.open(bucket, object.content.envelope, customerKey);
+  const incoming = call.receive(input.payload);
+  incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, call.guard.maxSize ?? MAX_PUT_SIZE) - position));
+  return save(call, incoming, {
+    keys,
+    storageClass: object.storageClass,
+    place: { content: object.content.id, number: object.content.pieces + 1 },
+    async commit(piece) {
+      const content = piece.size ? await extended(object.content, piece) : object.content;
+      const conditions = { ...input.conditions, ...call.guard };
+      const write = { writeId: piece.id, key, position, piece, content, trail, conditions };
+      // No bytes change nothing, but the conditions must still hold.
+      if (!piece.size) await call.catalog.of(key)('precheck', { key, conditions });
+      const { versionId, modifiedAt } = piece.size ? await call.catalog.of(key)('append', write) : version;
+      return { versionId, modifiedAt, object: { ...object, content }, pieceEtag: piece.etag };
+    },
+  });
+}
+
+export async function appendObject(call: Call, input: AppendInput): Promise<Appended> {
+  const { version } = await call.catalog.of(call.key)('find', { key: call.key });
+  const written = version?.object
+    ? await extend(call, input, { ...version, object: version.object })
+    : await create(call, input);
+  await awaitMirrors(call, written.object.content.size);
+  return written;
+}

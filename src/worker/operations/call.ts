@@ -1,0 +1,58 @@
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import type { Trail } from '../../portable/model/mirror.ts';
+import type { ObjectVersion, Upload, WriteConditions } from '../../portable/model/object.ts';
+import type { Payload } from '../../portable/model/payload.ts';
+import type { Intent } from '../access/permissions.ts';
+import type { Principal } from '../access/principal.ts';
+import type { ClientPlace } from '../blobs/regions.ts';
+import type { Catalog } from '../catalog/client.ts';
+import type { Found } from '../catalog/shard/objects.ts';
+import type { Completion } from '../catalog/shard/uploads.ts';
+import type { Lease } from '../stream/budget.ts';
+import type { Incoming } from '../stream/incoming.ts';
+import type { Throttle } from '../stream/pace.ts';
+import type { Services } from './services.ts';
+
+/** An object that the gate has let the caller at. */
+export interface Located extends Found {
+  catalog: Catalog;
+  version: ObjectVersion;
+}
+
+/** A request that has passed the gate, as an operation sees it. */
+export interface Call {
+  readonly services: Services;
+  readonly principal: Principal | undefined;
+  readonly bucketName: string;
+  readonly key: string;
+  readonly trail: Trail;
+  readonly lease: Lease;
+  /** The request's own traffic limit, in bytes a second. */
+  readonly rate: number | undefined;
+
+  readonly bucket: BucketSettings;
+  readonly catalog: Catalog;
+  /** What the commit must still check for the permission to hold. */
+  readonly guard: WriteConditions;
+  /** What the gate loaded to decide. Each is there when the operation's rule asks for it. */
+  readonly target: Located;
+  readonly source: Located;
+  readonly upload: { upload: Upload; completion?: Completion };
+
+  /** Decides a DeleteObject, for a batch. Throws, or gives the guard. */
+  admitRemoval(key: string, intent: Intent): WriteConditions;
+  /** Decides the request again, on fresh settings. */
+  decideAgain(): Promise<void>;
+  client(): ClientPlace;
+  throttles(rate?: number): Throttle[];
+  /** The same `Incoming` each time that the operation is run for this request. */
+  receive(payload: Payload, rate?: number): Incoming;
+  background(work: Promise<unknown>): void;
+}
+
+/** For a body that no shard will vouch for: a client that sends it slowly must not keep a right that it lost. */
+export async function readAdmitted<Value>(call: Call, input: { read(): Promise<Value> }): Promise<Value> {
+  const value = await input.read();
+  await call.decideAgain();
+  return value;
+}

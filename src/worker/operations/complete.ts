@@ -1,0 +1,135 @@
+// Completing a multipart upload. It moves no bytes: the object's digests are combined from the parts'.
+
+import { quote } from '../../portable/lib/text.ts';
+import { fail, noSuchUpload } from '../../portable/model/errors.ts';
+import type {
+  Checksum,
+  ChecksumAlgorithm,
+  ChecksumType,
+  Content,
+  Upload,
+  WriteConditions,
+} from '../../portable/model/object.ts';
+import type { Completion, PartSummary } from '../catalog/shard/uploads.ts';
+import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
+import { checkObjectAcl } from './acl.ts';
+import type { Call } from './call.ts';
+import { type Continuing, checkRepeated } from './multipart.ts';
+import { awaitMirrors, type Written } from './put.ts';
+
+export interface ChosenPart {
+  number: number;
+  etag: string;
+  checksums: Partial<Record<ChecksumAlgorithm, string>>;
+}
+
+interface CompleteInput extends Continuing {
+  read(): Promise<ChosenPart[]>;
+  conditions: WriteConditions;
+  minPartSize: number;
+  /** What the client expects of the whole object. */
+  size?: number;
+  checksum?: Omit<Checksum, 'type'>;
+  checksumType?: ChecksumType;
+}
+
+function pickParts(chosen: ChosenPart[], stored: PartSummary[], minPartSize: number): PartSummary[] {
+  const byNumber = new Map(stored.map((part) => [part.number, part]));
+  const parts = chosen.map(({ number, etag, checksums }, at) => {
+    if (number <= (chosen[at - 1]?.number ?? 0))
+      fail('InvalidPartOrder', 'List the parts once each, in rising order.');
+    const part = byNumber.get(number) ?? fail('InvalidPart', `Part ${number} has not been uploaded.`);
+    if (part.etag !== etag) fail('InvalidPart', `The ETag of part ${number} is not ${quote(etag)}.`);
+    for (const [algorithm, value] of Object.entries(checksums)) {
+      if (part.checksum?.algorithm === algorithm && part.checksum.value === value) continue;
+      fail('InvalidPart', `The ${algorithm} of part ${number} is not ${quote(value)}.`);
+    }
+    return part;
+  });
+  const small = parts.slice(0, -1).find((part) => part.size < minPartSize);
+  if (small) {
+    fail(
+      'EntityTooSmall',
+      `Part ${small.number} has ${small.size} bytes. All but the last need ${minPartSize}.`,
+    );
+  }
+  return parts;
+}
+
+async function checksumOf(
+  parts: PartSummary[],
+  upload: Upload,
+  input: CompleteInput,
+): Promise<Checksum | undefined> {
+  const { checksum: expected, checksumType } = input;
+  const scheme =
+    upload.checksum ?? (expected && { algorithm: expected.algorithm, type: checksumType ?? 'FULL_OBJECT' });
+  if (!scheme) return undefined;
+  if ((checksumType ?? scheme.type) !== scheme.type || (expected ?? scheme).algorithm !== scheme.algorithm) {
+    fail('InvalidRequest', `The upload was started with a ${scheme.type} ${scheme.algorithm} checksum.`);
+  }
+  const checksum =
+    (await combineChecksums(parts, scheme)) ??
+    fail('InvalidRequest', `A ${scheme.type} ${scheme.algorithm} cannot be worked out from these parts.`);
+  if (
+    expected &&
+    expected.value !== checksum.value &&
+    `${expected.value}-${parts.length}` !== checksum.value
+  ) {
+    fail(
+      'BadDigest',
+      `The object's ${checksum.algorithm} is ${checksum.value}, not ${quote(expected.value)}.`,
+    );
+  }
+  return checksum;
+}
+
+async function assemble(
+  call: Call,
+  input: CompleteInput,
+  chosen: ChosenPart[],
+  etag: string,
+): Promise<Completion> {
+  const { key, trail } = call;
+  const { uploadId } = input;
+  const { upload } = call.upload;
+  const { attributes, envelope } = upload;
+  const shard = call.catalog.of(key);
+  const stored = await shard('listParts', { key, uploadId, after: 0, limit: -1 });
+  if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
+  checkObjectAcl(call.bucket, attributes.acl);
+  const parts = pickParts(chosen, stored, input.minPartSize);
+  const size = parts.reduce((total, part) => total + part.size, 0);
+  if ((input.size ?? size) !== size)
+    fail('InvalidRequest', `The parts come to ${size} bytes, not ${input.size}.`);
+  const content: Content = {
+    id: uploadId,
+    kind: 'multipart',
+    pieces: parts.length,
+    size,
+    etag,
+    crc64: combineCrc64(parts),
+    checksum: await checksumOf(parts, upload, input),
+    envelope,
+    binding: parts[0]?.binding,
+  };
+  const conditions = { ...upload.conditions, ...input.conditions, ...call.guard };
+  const pieceIds = parts.map((part) => part.id);
+  return shard('completeUpload', { key, uploadId, attributes, content, pieceIds, conditions, trail });
+}
+
+export async function completeUpload(call: Call, input: CompleteInput): Promise<Written> {
+  checkRepeated(call.upload.upload, input.repeated);
+  // Completing needs no key, but one that is sent must be the right one.
+  const { encryption } = input.repeated;
+  if (encryption?.mode === 'customer')
+    await call.services.keyring.open(call.bucket, call.upload.upload.envelope, encryption);
+  const chosen = await input.read();
+  const etag = await combineEtags(chosen.map((part) => part.etag));
+  const { versionId, modifiedAt, upload, content } =
+    call.upload.completion ?? (await assemble(call, input, chosen, etag));
+  // It was completed before, with other parts.
+  if (content.etag !== etag) noSuchUpload();
+  await awaitMirrors(call, content.size);
+  return { versionId, modifiedAt, object: { ...upload.attributes, content } };
+}

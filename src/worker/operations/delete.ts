@@ -1,0 +1,73 @@
+import { fail, isKind } from '../../portable/model/errors.ts';
+import { newWriteId, shardOf } from '../../portable/model/ids.ts';
+import { checkKeyLength } from '../../portable/model/object.ts';
+import { type Outcome, refusalOf, unwrapOutcome } from '../catalog/rpc.ts';
+import type { Removal, Removed } from '../catalog/shard/objects.ts';
+import type { Call } from './call.ts';
+
+export type Deletion = Omit<Removal, 'bypass'>;
+
+/** Far longer than ours, and short enough that the receipt of a whole batch fits in a row. */
+const MAX_VERSION_ID = 128;
+
+/** Only its body's size bounds the names in a batch, and a shard's statements and rows take 2 MB. */
+function checkNames({ key, versionId = '' }: Deletion): void {
+  checkKeyLength(key);
+  if (versionId.length > MAX_VERSION_ID) fail('InvalidArgument', 'The version id is not valid.');
+}
+
+function removeAt(call: Call, shard: number, removals: Removal[]): Promise<Outcome<Removed>[]> {
+  const owner = call.principal?.account ?? call.bucket.owner;
+  return call.catalog.at(shard)('remove', { writeId: newWriteId(), owner, trail: call.trail, removals });
+}
+
+export async function deleteObject(call: Call, input: Omit<Removal, 'key'>): Promise<Removed> {
+  const removal = { ...input, key: call.key, conditions: { ...input.conditions, ...call.guard } };
+  const outcomes = await removeAt(call, shardOf(call.key, call.bucket.shards), [removal]);
+  return outcomes.map(unwrapOutcome)[0] ?? { marker: false };
+}
+
+export interface DeletionResult extends Deletion {
+  outcome: Outcome<Removed>;
+}
+
+/** Gives back the entries whose shard had newer settings, and so did nothing. */
+async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean): Promise<DeletionResult[]> {
+  const admitted = entries.flatMap((entry) => {
+    const { key, versionId, conditions } = entry;
+    try {
+      const guard = call.admitRemoval(key, { versionId, bypass });
+      checkNames(entry);
+      return [{ entry, removal: { key, versionId, bypass, conditions: { ...conditions, ...guard } } }];
+    } catch (error) {
+      entry.outcome = refusalOf(error);
+      return [];
+    }
+  });
+  const stale: DeletionResult[] = [];
+  const byShard = Map.groupBy(admitted, ({ entry }) => shardOf(entry.key, call.bucket.shards));
+  await Promise.all(
+    Array.from(byShard, async ([shard, group]) => {
+      const removals = group.map(({ removal }) => removal);
+      const outcomes = await removeAt(call, shard, removals).catch((error) => {
+        if (isKind(error, 'StaleSettings')) stale.push(...group.map(({ entry }) => entry));
+        return group.map(() => refusalOf(error));
+      });
+      for (const [at, { entry }] of group.entries()) entry.outcome = outcomes[at] ?? entry.outcome;
+    }),
+  );
+  return stale;
+}
+
+/** Each key succeeds or fails on its own. */
+export async function deleteObjects(call: Call, input: { read(): Promise<Deletion[]>; bypass: boolean }) {
+  const results = (await input.read()).map(
+    (deletion): DeletionResult => ({ ...deletion, outcome: { value: { marker: false } } }),
+  );
+  const stale = await deleteSome(call, results, input.bypass);
+  if (stale.length) {
+    await call.decideAgain();
+    await deleteSome(call, stale, input.bypass);
+  }
+  return results;
+}

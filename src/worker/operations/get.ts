@@ -1,0 +1,175 @@
+import { wholeSeconds } from '../../portable/lib/time.ts';
+import type { CustomerKey } from '../../portable/model/encryption.ts';
+import { fail } from '../../portable/model/errors.ts';
+import { type Checksum, matchesEtag, needsRestore, type ObjectVersion } from '../../portable/model/object.ts';
+import type { ByteRange, ReadConditions } from '../../portable/model/requests.ts';
+import { type OpenBlob, readAhead } from '../blobs/read-ahead.ts';
+import { BLOCK, resume, streamOf } from '../stream/blocks.ts';
+import { Lease } from '../stream/budget.ts';
+import { paced } from '../stream/pace.ts';
+import { NO_KEYS } from '../vault/data-keys.ts';
+import type { Call, Located } from './call.ts';
+import { ContentReader } from './content.ts';
+
+interface ReadInput {
+  versionId?: string;
+  customerKey?: CustomerKey;
+}
+
+interface GetInput extends ReadInput {
+  withBody: boolean;
+  readConditions: ReadConditions;
+  range?: ByteRange;
+  /** An ETag or a time. If the object has another, the range is dropped. */
+  ifRange?: string | number;
+  partNumber?: number;
+}
+
+interface Span {
+  start: number;
+  end: number;
+  checksum?: Checksum;
+}
+
+export interface Read extends Located {
+  notModified?: boolean;
+  /** Absent for the whole object. */
+  span?: Span;
+  body?: ReadableStream;
+}
+
+/** False when the client's copy is current. Throws when a precondition fails. */
+export function isWanted({ object, modifiedAt }: ObjectVersion, conditions: ReadConditions): boolean {
+  const { ifMatch, ifNoneMatch, ifModifiedSince, ifUnmodifiedSince = Number.POSITIVE_INFINITY } = conditions;
+  const { etag } = object.content;
+  const modified = wholeSeconds(modifiedAt);
+  if (ifMatch ? !matchesEtag(ifMatch, etag) : modified > ifUnmodifiedSince) {
+    const Condition = ifMatch ? 'If-Match' : 'If-Unmodified-Since';
+    fail('PreconditionFailed', `The ${Condition} condition does not hold.`, { fields: { Condition } });
+  }
+  return ifNoneMatch
+    ? !matchesEtag(ifNoneMatch, etag)
+    : ifModifiedSince === undefined || modified > ifModifiedSince;
+}
+
+export function checkRestored({ object }: ObjectVersion): void {
+  if (needsRestore(object, Date.now()))
+    fail('InvalidObjectState', 'The object is archived. Restore it first.');
+}
+
+function spanOf({ first, last }: ByteRange, size: number): Span {
+  const start = first ?? Math.max(0, size - (last ?? 0));
+  if (start >= size) fail('InvalidRange', `The range is outside the object's ${size} bytes.`, { size });
+  return { start, end: first === undefined || last === undefined ? size : Math.min(size, last + 1) };
+}
+
+async function chooseSpan(
+  reader: ContentReader,
+  version: ObjectVersion,
+  input: GetInput,
+): Promise<Span | undefined> {
+  const { range, ifRange, partNumber } = input;
+  const { content } = version.object;
+  if (partNumber === undefined) {
+    const unchanged =
+      ifRange === undefined || ifRange === content.etag || ifRange === wholeSeconds(version.modifiedAt);
+    return range && unchanged ? spanOf(range, content.size) : undefined;
+  }
+  if (content.kind !== 'multipart') return { start: 0, end: content.size, checksum: content.checksum };
+  const [piece] = await reader.pieces(partNumber - 1, 1);
+  if (!piece) return fail('DataDamaged', `Part ${partNumber} of the object has no record.`);
+  const checksum = content.checksum && piece.checksum && { ...piece.checksum, type: content.checksum.type };
+  return { start: piece.start, end: piece.start + piece.size, checksum };
+}
+
+async function joinBlobs(
+  first: OpenBlob,
+  rest: AsyncGenerator<OpenBlob>,
+  writable: WritableStream,
+): Promise<void> {
+  try {
+    await first.body.pipeTo(writable, { preventClose: true });
+    for await (const { body } of rest) await body.pipeTo(writable, { preventClose: true });
+    await writable.close();
+  } catch (error) {
+    writable.abort(error).catch(() => {});
+    await rest.return(undefined);
+    throw error;
+  }
+}
+
+/** Reads ahead before it returns, so that an object that is bad from its first byte gets an error status. */
+async function openBody(
+  call: Call,
+  reader: ContentReader,
+  { start, end }: Span,
+): Promise<ReadableStream | undefined> {
+  const throttles = call.throttles();
+  if (start === end) return undefined;
+  if (!reader.isEncrypted && !throttles.length) {
+    const blobs = readAhead(reader.blobs(start, end));
+    const first = await blobs.next();
+    if (first.done || first.value.length === end - start) return first.value?.body;
+    const { readable, writable } = new FixedLengthStream(end - start);
+    call.background(joinBlobs(first.value, blobs, writable));
+    return readable;
+  }
+  // The body outlives the request's own lease.
+  const lease = new Lease();
+  await lease.reserve(Math.min(2 * BLOCK, 4 * (end - start)));
+  const blocks = (async function* () {
+    try {
+      for await (const block of reader.blocks(start, end)) {
+        lease.touch();
+        yield block;
+      }
+    } finally {
+      lease.release();
+    }
+  })();
+  const first = await blocks.next();
+  const { readable, done } = streamOf(
+    paced(resume(first.done ? [] : [first.value], blocks), throttles),
+    end - start,
+  );
+  call.background(done);
+  return readable;
+}
+
+/** A description needs no KMS key, so it works while one is disabled. A customer's key is always checked. */
+function describer(call: Call, customerKey: CustomerKey | undefined): Promise<ContentReader> | ContentReader {
+  const { services, target } = call;
+  return customerKey || target.version.object.content.envelope?.mode === 'customer'
+    ? ContentReader.open(services, target, customerKey)
+    : new ContentReader(services, target, NO_KEYS);
+}
+
+export async function getObject(call: Call, input: GetInput): Promise<Read> {
+  const { target } = call;
+  const { version } = target;
+  const { withBody, customerKey, partNumber = 1 } = input;
+  const { kind, pieces } = version.object.content;
+  if (partNumber > (kind === 'multipart' ? pieces : 1))
+    fail('InvalidPart', `The object has no part ${partNumber}.`);
+  const reader = await (withBody
+    ? ContentReader.open(call.services, target, customerKey)
+    : describer(call, customerKey));
+  if (!isWanted(version, input.readConditions)) return { ...target, notModified: true };
+  if (withBody) checkRestored(version);
+  const span = await chooseSpan(reader, version, input);
+  const body = withBody
+    ? await openBody(call, reader, span ?? { start: 0, end: version.object.content.size })
+    : undefined;
+  return { ...target, span, body };
+}
+
+export async function getObjectAttributes(
+  call: Call,
+  input: ReadInput & { parts?: { after: number; limit: number } },
+) {
+  const { version } = call.target;
+  const reader = await describer(call, input.customerKey);
+  const { parts } = input;
+  const isMultipart = version.object.content.kind === 'multipart';
+  return { version, parts: parts && isMultipart ? await reader.pieces(parts.after, parts.limit) : undefined };
+}

@@ -1,0 +1,108 @@
+// Starting a multipart upload, and sending, listing and dropping its parts.
+
+import { fail, noSuchUpload } from '../../portable/model/errors.ts';
+import { newWriteId } from '../../portable/model/ids.ts';
+import type { Upload } from '../../portable/model/object.ts';
+import type { Payload } from '../../portable/model/payload.ts';
+import type { CopySource, Description } from '../../portable/model/requests.ts';
+import { describedFacts, KMS_KEY_FACT } from '../access/facts.ts';
+import type { Incoming } from '../stream/incoming.ts';
+import { attributesFor } from './attributes.ts';
+import type { Call } from './call.ts';
+import { openSource } from './copy.ts';
+import type { NewObject } from './put.ts';
+import { save } from './save.ts';
+
+export interface OfUpload {
+  uploadId: string;
+}
+
+export interface Continuing extends OfUpload {
+  /** Some SDKs send the headers of the first request with each later one. */
+  repeated: Description;
+}
+
+export async function createUpload(call: Call, input: NewObject & Pick<Upload, 'checksum'>): Promise<Upload> {
+  const { key, bucket, services } = call;
+  const { description, conditions, checksum } = input;
+  const attributes = await attributesFor(call, description);
+  const { envelope } = await services.keyring.create(bucket, description.encryption ?? bucket.encryption);
+  const upload: Upload = {
+    key,
+    id: newWriteId(),
+    initiator: call.principal?.account ?? bucket.owner,
+    startedAt: Date.now(),
+    attributes,
+    envelope,
+    checksum,
+    conditions,
+    facts: describedFacts({ description }),
+    rate: call.rate,
+  };
+  await call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
+  return upload;
+}
+
+export function checkRepeated(upload: Upload, description: Description): void {
+  for (const [name, values] of Object.entries(describedFacts({ description }))) {
+    if (name === KMS_KEY_FACT || JSON.stringify(values) === JSON.stringify(upload.facts[name])) continue;
+    fail(
+      'InvalidRequest',
+      `An upload's ACL, encryption, class, tags and lock are set when it starts, and ${name} differs.`,
+    );
+  }
+}
+
+const openUpload = ({ upload }: Call): Upload => (upload.completion ? noSuchUpload() : upload.upload);
+
+async function writePart(call: Call, input: Continuing & { number: number }, incoming: Incoming) {
+  const upload = openUpload(call);
+  const { key, id: uploadId } = upload;
+  const { encryption } = input.repeated;
+  checkRepeated(upload, input.repeated);
+  const { declared } = incoming;
+  const algorithm = upload.checksum?.algorithm;
+  if (algorithm && (declared.checksum?.algorithm ?? algorithm) !== algorithm) {
+    fail(
+      'InvalidRequest',
+      `The upload was started with the checksum ${algorithm}, so its parts must use it.`,
+    );
+  }
+  declared.checksum ??= algorithm && { algorithm };
+  const customerKey = encryption?.mode === 'customer' ? encryption : undefined;
+  return save(call, incoming, {
+    keys: await call.services.keyring.open(call.bucket, upload.envelope, customerKey),
+    storageClass: upload.attributes.storageClass,
+    place: { content: uploadId, number: input.number },
+    async commit(piece) {
+      const part = { writeId: piece.id, key, uploadId, number: input.number, piece, conditions: call.guard };
+      return { ...(await call.catalog.of(key)('commitPart', part)), piece, upload };
+    },
+  });
+}
+
+export function uploadPart(call: Call, input: Continuing & { number: number; payload: Payload }) {
+  return writePart(call, input, call.receive(input.payload, openUpload(call).rate));
+}
+
+export async function uploadPartCopy(
+  call: Call,
+  input: Continuing & { number: number; source: CopySource; range?: { first: number; last: number } },
+) {
+  const sourceVersionId = call.source.version.versionId;
+  return { ...(await writePart(call, input, await openSource(call, input.source, input))), sourceVersionId };
+}
+
+export async function listParts(
+  call: Call,
+  { uploadId, after, limit }: OfUpload & { after: number; limit: number },
+) {
+  const { key } = call;
+  const found =
+    (await call.catalog.of(key)('listParts', { key, uploadId, after, limit: limit + 1 })) ?? noSuchUpload();
+  return { upload: call.upload.upload, parts: found.slice(0, limit), truncated: found.length > limit };
+}
+
+export async function abortUpload(call: Call, { uploadId }: OfUpload): Promise<void> {
+  await call.catalog.of(call.key)('abortUpload', { writeId: newWriteId(), key: call.key, uploadId });
+}

@@ -1,0 +1,73 @@
+import { MiB } from '../../portable/lib/bytes.ts';
+import { MINUTE, SECOND } from '../../portable/lib/time.ts';
+import { fail } from '../../portable/model/errors.ts';
+import { mirrorsOf } from '../../portable/model/mirror.ts';
+import type { Content, StoredObject, WriteConditions } from '../../portable/model/object.ts';
+import type { Payload } from '../../portable/model/payload.ts';
+import type { Description } from '../../portable/model/requests.ts';
+import type { Receipt } from '../catalog/shard/objects.ts';
+import type { Incoming } from '../stream/incoming.ts';
+import { attributesFor } from './attributes.ts';
+import type { Call } from './call.ts';
+import { save } from './save.ts';
+
+export interface Written extends Receipt {
+  object: StoredObject;
+}
+
+export interface NewObject {
+  description: Description;
+  conditions: WriteConditions;
+}
+
+/** Holds the reply back for the mirrors that ask for it. */
+export async function awaitMirrors(call: Call, size: number): Promise<void> {
+  const { bucket, key } = call;
+  if (!mirrorsOf(bucket.mirrors, key).some((mirror) => mirror.wait)) return;
+  call.lease.release();
+  const patienceMs = Math.min(15 * MINUTE, 25 * SECOND + (size / MiB) * SECOND);
+  const { problem } = await call.catalog.of(key)('delivered', { key, patienceMs });
+  if (problem) fail('ServiceUnavailable', `The object is stored here, but ${problem}. Delivery goes on.`);
+}
+
+export async function writeObject(
+  call: Call,
+  incoming: Incoming,
+  { description, conditions }: NewObject,
+  kind: Content['kind'] = 'single',
+): Promise<Written> {
+  const { key, trail, bucket } = call;
+  const admitted = await attributesFor(call, description);
+  const { keys, envelope } = await call.services.keyring.create(
+    bucket,
+    description.encryption ?? bucket.encryption,
+  );
+  return save(call, incoming, {
+    keys,
+    storageClass: admitted.storageClass,
+    precheck: () => call.catalog.of(key)('precheck', { key, conditions: { ...conditions, ...call.guard } }),
+    async commit(piece) {
+      const { segments, ...digested } = piece;
+      const attributes = call.bucket === bucket ? admitted : await attributesFor(call, description);
+      const object = {
+        ...attributes,
+        content: { ...digested, kind, pieces: 1, envelope, binding: segments[0]?.binding },
+      };
+      const write = {
+        writeId: piece.id,
+        key,
+        object,
+        piece,
+        trail,
+        conditions: { ...conditions, ...call.guard },
+      };
+      return { ...(await call.catalog.of(key)('commit', write)), object };
+    },
+  });
+}
+
+export async function putObject(call: Call, input: NewObject & { payload: Payload }): Promise<Written> {
+  const written = await writeObject(call, call.receive(input.payload), input);
+  await awaitMirrors(call, written.object.content.size);
+  return written;
+}

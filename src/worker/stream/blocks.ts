@@ -1,0 +1,94 @@
+import { type Bytes, concat, KiB } from '../../portable/lib/bytes.ts';
+import type { Blocks } from '../../portable/model/payload.ts';
+
+export const BLOCK = 256 * KiB;
+
+export async function* blocksOf(...parts: Bytes[]): Blocks {
+  for (const part of parts) if (part.length) yield part;
+}
+
+export async function collect(blocks: Blocks): Promise<Bytes> {
+  const copies: Bytes[] = [];
+  for await (const block of blocks) copies.push(block.slice());
+  return copies.length === 1 && copies[0] ? copies[0] : concat(copies);
+}
+
+/** Cuts blocks into chunks of one size. A chunk is only valid until the next is asked for. */
+export class Cutter {
+  readonly #carry: Bytes;
+  #held = 0;
+
+  constructor(size: number) {
+    this.#carry = new Uint8Array(size);
+  }
+
+  /** The chunks that this block completes. */
+  *cut(block: Bytes): Generator<Bytes> {
+    const size = this.#carry.length;
+    for (let at = 0; at < block.length; ) {
+      const part = block.subarray(at, at + size - this.#held);
+      at += part.length;
+      if (part.length === size) {
+        yield part;
+        continue;
+      }
+      this.#carry.set(part, this.#held);
+      this.#held = (this.#held + part.length) % size;
+      if (!this.#held) yield this.#carry;
+    }
+  }
+
+  /** Less than a chunk, and maybe nothing. */
+  get rest(): Bytes {
+    return this.#carry.subarray(0, this.#held);
+  }
+}
+
+/** Chunks of exactly `size` bytes, then always one shorter chunk, which may be empty. */
+export async function* rechunk(blocks: Blocks, size: number): Blocks {
+  const cutter = new Cutter(size);
+  for await (const block of blocks) yield* cutter.cut(block);
+  yield cutter.rest;
+}
+
+/** Hands back blocks that were read ahead, and then the rest. */
+export async function* resume(head: Bytes[], rest: AsyncIterator<Bytes>): Blocks {
+  try {
+    for (let block = head.shift(); block; block = head.shift()) if (block.length) yield block;
+    for (let next = await rest.next(); !next.done; next = await rest.next()) yield next.value;
+  } finally {
+    await rest.return?.();
+  }
+}
+
+/** Reads a native byte stream in large blocks through one buffer. The default reader gives 4 KiB at a time. */
+export async function* readBlocks(stream: ReadableStream, length: number): Blocks {
+  const reader = stream.getReader({ mode: 'byob' });
+  let buffer = new ArrayBuffer(Math.max(1, Math.min(BLOCK, length)));
+  try {
+    for (;;) {
+      const { value, done } = await reader.readAtLeast(buffer.byteLength, new Uint8Array(buffer));
+      if (value?.length) yield value;
+      if (done || !value) return;
+      buffer = value.buffer;
+    }
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}
+
+/** A stream of known length, and the promise of the work that fills it. A failure aborts the stream. */
+export function streamOf(blocks: Blocks, length: number): { readable: ReadableStream; done: Promise<void> } {
+  const { readable, writable } = new FixedLengthStream(length);
+  const writer = writable.getWriter();
+  const fill = async () => {
+    try {
+      for await (const block of blocks) if (block.length) await writer.write(block);
+      await writer.close();
+    } catch (error) {
+      writer.abort(error).catch(() => {});
+      throw error;
+    }
+  };
+  return { readable, done: fill() };
+}
