@@ -1,8 +1,9 @@
-import type { Credentials } from '../../portable/model/credentials.ts';
+import type { Credentials, TokenScope } from '../../portable/model/credentials.ts';
 import { readToken, type TokenClaims } from '../../portable/signing/token.ts';
 import { Problem } from './problems.ts';
 
 export interface Link extends TokenClaims {
+  scope: TokenScope;
   credentials: Credentials;
 }
 
@@ -13,8 +14,9 @@ export function readLink(fragment: string): Link {
   const secretAccessKey = fields.get('secret');
   if (!secretAccessKey) throw new Problem('InvalidToken');
   try {
-    const claims = readToken(sessionToken);
-    return { ...claims, credentials: { accessKeyId: claims.id, secretAccessKey, sessionToken } };
+    const { scope, ...claims } = readToken(sessionToken);
+    if (!scope) throw new Problem('InvalidToken');
+    return { ...claims, scope, credentials: { accessKeyId: claims.id, secretAccessKey, sessionToken } };
   } catch {
     throw new Problem('InvalidToken');
   }

@@ -17,14 +17,18 @@ const Claims = v.strictObject({
   parent: v.string(),
   issuedAt: instant,
   expiresAt: instant,
-  scope: v.strictObject({
-    bucket: v.string(),
-    prefix: v.string(),
-    access: v.picklist(['upload', 'read', 'read-write']),
-    maxSize: v.optional(v.pipe(v.number(), v.safeInteger(), v.minValue(0))),
-    overwrite: v.boolean(),
-    unlisted: v.optional(v.boolean()),
-  }),
+  scope: v.optional(
+    v.strictObject({
+      bucket: v.string(),
+      prefix: v.string(),
+      access: v.picklist(['upload', 'read', 'read-write']),
+      maxSize: v.optional(v.pipe(v.number(), v.safeInteger(), v.minValue(0))),
+      overwrite: v.boolean(),
+      unlisted: v.optional(v.boolean()),
+    }),
+  ),
+  /** The policy of the STS call that issued it, in any vendor's grammar. */
+  policy: v.optional(v.string()),
 });
 export type TokenClaims = v.InferOutput<typeof Claims>;
 
@@ -32,9 +36,12 @@ export async function tokenSecret(parentSecret: string, token: string): Promise<
   return toBase64Url(await hmac('SHA-256', `putgate security token\n${parentSecret}`, token));
 }
 
-export async function mintToken(
+/** The claims that narrow a token. Without any, it has its parent's rights, but cannot administer. */
+export type TokenLimits = Omit<TokenClaims, 'id' | 'parent' | 'issuedAt' | 'expiresAt'>;
+
+export async function issueToken(
   parent: Credentials,
-  scope: TokenScope,
+  limits: TokenLimits,
   lifetimeSeconds: number,
 ): Promise<Required<Credentials> & { expiresAt: number }> {
   const issuedAt = Date.now();
@@ -44,12 +51,15 @@ export async function mintToken(
     parent: parent.accessKeyId,
     issuedAt,
     expiresAt: issuedAt + lifetimeSeconds * SECOND,
-    scope,
+    ...limits,
   };
   const sessionToken = FORMAT + toBase64Url(utf8(JSON.stringify(v.parse(Claims, claims))));
   const secretAccessKey = await tokenSecret(parent.secretAccessKey, sessionToken);
   return { accessKeyId: claims.id, secretAccessKey, sessionToken, expiresAt: claims.expiresAt };
 }
+
+export const mintToken = (parent: Credentials, scope: TokenScope, lifetimeSeconds: number) =>
+  issueToken(parent, { scope }, lifetimeSeconds);
 
 /** The claims are only authentic once a signature made with the token's secret has been verified. */
 export function readToken(token: string): TokenClaims {

@@ -8,7 +8,12 @@ export interface Principal {
   accessKeyId: string;
   /** Only the root key itself administers. */
   isRoot: boolean;
+  /** The key's policy. */
   policy?: string;
+  /** A security token's own access key id. Absent for a key. */
+  tokenId?: string;
+  /** The policy that a token got from STS. */
+  tokenPolicy?: string;
   scope?: TokenScope;
   requestsPerSecond?: number;
   bytesPerSecond?: number;

@@ -36,7 +36,7 @@ async function permanentKey(
   };
 }
 
-async function signerOf(
+export async function signerOf(
   services: Services,
   accessKeyId: string,
   sessionToken: string | undefined,
@@ -48,7 +48,13 @@ async function signerOf(
   const parent = await permanentKey(services, claims.parent);
   if (claims.issuedAt < (parent.tokensValidFrom ?? 0)) unknownKey();
   return {
-    principal: { ...parent.principal, isRoot: false, scope: claims.scope },
+    principal: {
+      ...parent.principal,
+      isRoot: false,
+      tokenId: claims.id,
+      tokenPolicy: claims.policy,
+      scope: claims.scope,
+    },
     secret: await tokenSecret(parent.secret, sessionToken),
   };
 }
