@@ -27,6 +27,8 @@ export interface KeySummary {
 
 export interface KeyRecord extends KeySummary {
   sealedSecret: string;
+  /** New with each change to the record, so that a shard can tell a Worker's copy is out of date. */
+  revision?: string;
   /** When an earlier key with this id was revoked. Its tokens stay dead. */
   tokensValidFrom?: number;
 }

@@ -1,6 +1,6 @@
 import { SECOND } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
-import type { Region } from '../../portable/model/settings.ts';
+import { LOCATIONS, type Region } from '../../portable/model/settings.ts';
 import { r2Bucket } from './r2.ts';
 
 type Point = readonly [latitude: number, longitude: number];
@@ -31,7 +31,9 @@ const CENTRES: Record<string, Point> = {
 };
 const PROBE_EVERY = 10 * SECOND;
 
-const pointOf = (region: Region): Point | undefined =>
+type Place = Pick<Region, 'location' | 'jurisdiction' | 'coordinates'>;
+
+const pointOf = (region: Place): Point | undefined =>
   region.coordinates ?? CENTRES[region.location ?? region.jurisdiction ?? ''];
 
 function clientPoint({ latitude, longitude, continent = '' }: ClientPlace): Point | undefined {
@@ -48,6 +50,13 @@ function remoteness(a: Point | undefined, b: Point | undefined): number {
     number,
   ];
   return 1 - Math.sin(latA) * Math.sin(latB) - Math.cos(latA) * Math.cos(latB) * Math.cos(across);
+}
+
+/** Cloudflare's name for the part of the world that a region is in. Undefined for a region with no place. */
+export function locationOf(region: Place): Region['location'] {
+  const point = pointOf(region);
+  if (region.location || !point) return region.location;
+  return LOCATIONS.toSorted((a, b) => remoteness(point, CENTRES[a]) - remoteness(point, CENTRES[b]))[0];
 }
 
 /** The deployment's R2 buckets, and what this isolate knows of their health. */

@@ -1,6 +1,7 @@
 import { DurableObject } from 'cloudflare:workers';
 import { SECOND } from '../../portable/lib/time.ts';
 import type { KeyRecord } from '../../portable/model/credentials.ts';
+import { randomId } from '../../portable/model/ids.ts';
 import { Database } from './database.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 
@@ -22,7 +23,7 @@ export class AccessKey extends DurableObject<CatalogEnv> {
 
     write: (key: KeyRecord) => {
       this.#db.create();
-      this.#db.set('key', key);
+      this.#db.set('key', { ...key, revision: randomId() });
     },
 
     /** A token bucket that holds one second's requests. Grants what it has, up to `wanted`. */

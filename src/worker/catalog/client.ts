@@ -14,6 +14,7 @@ import {
 } from '../../portable/model/listing.ts';
 import type { Caller, CatalogEnv } from './rpc.ts';
 import type { ShardApi } from './shard/shard.ts';
+import type { RememberedKeys } from './stamp.ts';
 import { shardAt } from './stubs.ts';
 
 interface Listings {
@@ -29,17 +30,21 @@ export class Catalog {
   confirmed = false;
   /** A call may have taken effect without our hearing of it. */
   doubted = false;
+  /** The keys that the request was decided on, for the shard to check. */
+  readonly keys: RememberedKeys;
   readonly #env: CatalogEnv;
 
-  constructor(env: CatalogEnv, bucket: BucketSettings) {
+  constructor(env: CatalogEnv, bucket: BucketSettings, keys: RememberedKeys = {}) {
+    this.keys = keys;
     this.#env = env;
     this.bucket = bucket;
   }
 
   at(index: number): Caller<ShardApi> {
-    const call = shardAt(this.#env, this.bucket, index, () => {
+    const onFault = () => {
       this.doubted = true;
-    });
+    };
+    const call = shardAt(this.#env, this.bucket, index, onFault, this.keys);
     return async (name, input) => {
       try {
         const value = await call(name, input);

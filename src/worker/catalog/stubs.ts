@@ -1,31 +1,34 @@
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { AccessKeyApi } from './access-key.ts';
 import type { BucketApi } from './bucket.ts';
+import { homeOf } from './home.ts';
 import type { RegistryApi } from './registry/registry.ts';
 import { type Caller, type CatalogEnv, caller } from './rpc.ts';
-import type { ShardApi, Stamp } from './shard/shard.ts';
+import type { ShardApi } from './shard/shard.ts';
+import type { RememberedKeys, Stamp } from './stamp.ts';
 
 export const registryOf = (env: CatalogEnv): Caller<RegistryApi> =>
-  caller(() => env.REGISTRY.getByName('registry'));
+  caller(() => env.REGISTRY.getByName('registry', homeOf(env)));
 
 export const accessKeyOf = (env: CatalogEnv, accessKeyId: string): Caller<AccessKeyApi> =>
-  caller(() => env.KEYS.getByName(accessKeyId));
+  caller(() => env.KEYS.getByName(accessKeyId, homeOf(env)));
 
 /** It must be found by name alone, so it can take a hint but no jurisdiction. It holds no object's name. */
 export const bucketOf = (env: CatalogEnv, name: string, pin?: BucketSettings['pin']): Caller<BucketApi> =>
-  caller(() => env.BUCKETS.getByName(name, pin?.location && { locationHint: pin.location }));
+  caller(() => env.BUCKETS.getByName(name, homeOf(env, pin)));
 
 export function shardAt(
   env: CatalogEnv,
   { name, id, epoch, pin }: BucketSettings,
   index: number,
   onFault?: () => void,
+  keys?: RememberedKeys,
 ): Caller<ShardApi> {
-  const stamp: Stamp = { name, id, epoch, index };
+  const stamp: Stamp = { name, id, epoch, index, ...keys };
   const stub = () =>
     (pin?.jurisdiction ? env.SHARDS.jurisdiction(pin.jurisdiction) : env.SHARDS).getByName(
       `${id}/${index}`,
-      pin?.location && { locationHint: pin.location },
+      homeOf(env, pin),
     );
   return caller(stub, stamp, onFault);
 }

@@ -1,6 +1,5 @@
-// A shard's background work, but for mirrors. Each pass is bounded, and says when it wants the next.
+// The jobs that keep a shard tidy: lifecycle rules, queued garbage and the sweep for orphans.
 
-import { messageOf } from '../../../portable/lib/text.ts';
 import { DAY, MINUTE } from '../../../portable/lib/time.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
 import { nextMidnight } from '../../../portable/model/lifecycle.ts';
@@ -8,6 +7,7 @@ import { parseSettings } from '../../../portable/model/settings.ts';
 import { shardPrefix } from '../../blobs/names.ts';
 import { r2Bucket } from '../../blobs/r2.ts';
 import { collectGarbage, nextGarbageAt, sweep, WATERMARK_TRAIL } from './garbage.ts';
+import type { Job } from './jobs.ts';
 import { LIFECYCLE_START, type LifecycleCursor, lifecycleStep } from './lifecycle.ts';
 import type { Store } from './store.ts';
 
@@ -34,22 +34,18 @@ export const firstSchedule = (now: number): Schedule => ({
 
 export interface MaintenanceHost {
   env: object;
-  index: number;
+  index(): number;
   store(): Store;
   schedule(): Schedule;
   reschedule(change: Partial<Schedule>): void;
 }
 
-export const nextMaintenanceAt = (host: MaintenanceHost): number =>
-  Math.min(nextGarbageAt(host.store().db) + BATCHING, host.schedule().sweepAt, host.schedule().lifecycleAt);
-
 function blobsOf({ env, index, store }: MaintenanceHost) {
-  return { prefix: shardPrefix(store().bucket.id, index), r2: (binding: string) => r2Bucket(env, binding) };
+  return { prefix: shardPrefix(store().bucket.id, index()), r2: (binding: string) => r2Bucket(env, binding) };
 }
 
 function runLifecycle(host: MaintenanceHost): void {
   const store = host.store();
-  if (host.schedule().lifecycleAt > store.now) return;
   let cursor: LifecycleCursor | undefined = host.schedule().lifecycleCursor ?? LIFECYCLE_START;
   host.reschedule({ lifecycleAt: store.now + AFTER_FAILURE });
   for (let step = 0; cursor && step < STEPS_A_PASS; step++) {
@@ -61,8 +57,7 @@ function runLifecycle(host: MaintenanceHost): void {
 
 async function runSweep(host: MaintenanceHost): Promise<void> {
   const { db, bucket, now } = host.store();
-  const { sweepAt, bornAt, watermark: before } = host.schedule();
-  if (sweepAt > now) return;
+  const { bornAt, watermark: before } = host.schedule();
   // It never falls, even if the clock does.
   const [, watermark = before] = [before, idFloor(now - WATERMARK_TRAIL)].sort();
   host.reschedule({ watermark, sweepAt: now + AFTER_FAILURE });
@@ -78,24 +73,12 @@ async function runSweep(host: MaintenanceHost): Promise<void> {
   });
 }
 
-const runGarbage = (host: MaintenanceHost) =>
-  collectGarbage(host.store().db, blobsOf(host), host.store().now);
-
-/** Never throws: the runtime would give up on the alarm after six tries. A task that fails has put itself off. */
-export async function runMaintenance(host: MaintenanceHost): Promise<void> {
-  for (const task of [runLifecycle, runGarbage, runSweep]) {
-    try {
-      await task(host);
-    } catch (error) {
-      const cause = messageOf((error instanceof Error && error.cause) || error);
-      console.error(
-        JSON.stringify({
-          event: 'maintenance failed',
-          bucket: host.store().bucket.name,
-          shard: host.index,
-          cause,
-        }),
-      );
-    }
-  }
-}
+export const maintenanceJobs = (host: MaintenanceHost): Job[] => [
+  { name: 'lifecycle', nextAt: () => host.schedule().lifecycleAt, run: () => runLifecycle(host) },
+  {
+    name: 'garbage',
+    nextAt: () => nextGarbageAt(host.store().db) + BATCHING,
+    run: () => collectGarbage(host.store().db, blobsOf(host), host.store().now),
+  },
+  { name: 'sweep', nextAt: () => host.schedule().sweepAt, run: () => runSweep(host) },
+];

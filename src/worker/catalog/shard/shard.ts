@@ -5,19 +5,21 @@ import { fail } from '../../../portable/model/errors.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
 import { Database } from '../database.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
+import type { Stamp } from '../stamp.ts';
 import { bucketOf } from '../stubs.ts';
 import { Capacity } from './capacity.ts';
 import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
 import { type Courier, Dispatcher } from './dispatcher.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
 import { GroupCommit } from './group-commit.ts';
+import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
+import { KeyCheck } from './key-check.ts';
 import { listObjects, listUploads, listVersions } from './listing.ts';
 import {
   AFTER_FAILURE,
   firstSchedule,
   type MaintenanceHost,
-  nextMaintenanceAt,
-  runMaintenance,
+  maintenanceJobs,
   type Schedule,
 } from './maintenance.ts';
 import { amend, append, commit, find, precheck, remove } from './objects.ts';
@@ -25,11 +27,6 @@ import { GRACE, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
-
-/** Which shard a call is for, and the settings that it was decided on. */
-export interface Stamp extends Pick<BucketSettings, 'name' | 'id' | 'epoch'> {
-  index: number;
-}
 
 interface Identity {
   bucket: BucketSettings;
@@ -73,6 +70,24 @@ export class Shard extends DurableObject<CatalogEnv> {
     (work) => this.#identity && this.#transact(work),
   );
 
+  readonly #keyCheck = new KeyCheck(this.env);
+  readonly #host: MaintenanceHost = {
+    env: this.env,
+    index: () => this.#identity?.index ?? 0,
+    store: () => this.#store(),
+    schedule: () => this.#schedule,
+    reschedule: (change) => this.#reschedule(change),
+  };
+  /** In the order in which an alarm runs them. */
+  readonly #jobs: Job[] = [
+    {
+      name: 'deliveries',
+      nextAt: () => this.#dispatcher.nextWake(this.#store()),
+      run: () => this.#dispatcher.dispatch(),
+    },
+    ...maintenanceJobs(this.#host),
+  ];
+
   /** For the bucket's own object. */
   readonly control = {
     adopt: (bucket: BucketSettings, { index }: Stamp) => this.#adopt(bucket, index),
@@ -95,7 +110,8 @@ export class Shard extends DurableObject<CatalogEnv> {
     return answer(() => {
       if (name in this.control) return invoke(this.control, name, input, stamp);
       const serve = () => this.#serve(name, input, stamp);
-      if (stamp.epoch > (this.#identity?.bucket.epoch ?? 0)) return this.#catchUp(stamp).then(serve);
+      if (this.#isBehind(stamp) || (this.#keyCheck.isNeeded(stamp) && !(name in this.ongoing)))
+        return this.#askOthers(stamp).then((objection) => this.#serve(name, input, stamp, objection));
       return name in WRITES ? this.#group.join().then(serve) : serve();
     });
   }
@@ -105,9 +121,7 @@ export class Shard extends DurableObject<CatalogEnv> {
     if (!this.#identity) return;
     // The runtime gives up on an alarm after six retries, and a crash cannot be caught. A new alarm starts afresh.
     if (info?.isRetry) await this.ctx.storage.setAlarm(Date.now() + AFTER_FAILURE);
-    this.#dispatcher.dispatch();
-    if (nextMaintenanceAt(this.#maintenanceHost()) <= Date.now())
-      await runMaintenance(this.#maintenanceHost());
+    await runDueJobs(this.#jobs, { bucket: this.#identity.bucket.name, shard: this.#identity.index });
     if (this.#isSpent()) {
       this.#identity = undefined;
       return this.#db.destroy();
@@ -116,9 +130,10 @@ export class Shard extends DurableObject<CatalogEnv> {
   }
 
   /** A change that is repeated always fails, if only on its id. It then gets the answer that it got before. */
-  #serve(name: string, input: unknown, stamp: Stamp): unknown {
+  #serve(name: string, input: unknown, stamp: Stamp, objection?: Error): unknown {
     const identity = this.#identity ?? stale();
     try {
+      if (objection) throw objection;
       return this.#perform(identity, name, input, stamp);
     } catch (error) {
       const receipt =
@@ -138,6 +153,18 @@ export class Shard extends DurableObject<CatalogEnv> {
   }
 
   /** The caller has seen settings that have not reached us yet. */
+  #isBehind({ epoch }: Stamp): boolean {
+    return epoch > (this.#identity?.bucket.epoch ?? 0);
+  }
+
+  /** Brings the settings up to date and checks the caller's keys. Gives the reason to refuse, if there is one. */
+  async #askOthers(stamp: Stamp): Promise<Error | undefined> {
+    if (this.#isBehind(stamp)) await this.#catchUp(stamp);
+    const objection = await this.#keyCheck.objection(stamp, (this.#identity ?? stale()).bucket.owner);
+    await this.#group.join();
+    return objection;
+  }
+
   async #catchUp({ name, id, index }: Stamp): Promise<void> {
     const bucket = await bucketOf(this.env, name)('read', null);
     if (bucket?.id === id) this.#adopt(bucket, index);
@@ -196,16 +223,6 @@ export class Shard extends DurableObject<CatalogEnv> {
     };
   }
 
-  #maintenanceHost(): MaintenanceHost {
-    return {
-      env: this.env,
-      index: this.#identity?.index ?? 0,
-      store: () => this.#store(),
-      schedule: () => this.#schedule,
-      reschedule: (change) => this.#reschedule(change),
-    };
-  }
-
   #transact<T>(work: (store: Store) => T): T {
     const result = this.#db.transaction(() => work(this.#store()));
     // An alarm that is long overdue may have been lost.
@@ -216,7 +233,7 @@ export class Shard extends DurableObject<CatalogEnv> {
 
   /** With no `await` since the change that called for it, the alarm is stored atomically with that change. */
   #arm(): void {
-    const at = Math.min(nextMaintenanceAt(this.#maintenanceHost()), this.#dispatcher.nextWake(this.#store()));
+    const at = nextJobAt(this.#jobs);
     this.#wantedAt = Number.POSITIVE_INFINITY;
     if (at >= this.#alarmAt) return;
     // In production, an alarm that is set for the very time at which it is running may never fire.
