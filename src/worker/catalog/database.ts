@@ -1,48 +1,89 @@
 import { fail } from '../../portable/model/errors.ts';
 
-export type SqlValue = string | number | null;
+/** The journal leaves bytes out: whatever is bound as bytes, a recovery finds an empty blob in its place. */
+export type SqlValue = string | number | null | Uint8Array;
+export type Statement = [query: string, ...values: SqlValue[]];
 
-/** A Durable Object's SQLite, with forward migrations and a small table of named JSON values. */
+const SET = 'INSERT OR REPLACE INTO state (name, value) VALUES (?, ?)';
+const UNSET = 'DELETE FROM state WHERE name = ?';
+const assignment = (name: string, value: unknown): Statement =>
+  value === undefined ? [UNSET, name] : [SET, name, JSON.stringify(value)];
+
+/**
+ * A Durable Object's SQLite, with forward migrations and a small table of named JSON values. It tells the journal
+ * of each statement that changes something, and a recovery runs those again. So they must be deterministic.
+ */
 export class Database {
+  /** Hears of the statements of one turn of the event loop, in time to write in the same commit. */
+  onChanges: (statements: Statement[]) => void = () => {};
   readonly #storage: DurableObjectStorage;
   readonly #migrations: readonly string[];
   #exists: boolean;
+  #changes: Statement[] = [];
 
   /** Migration n takes the schema from version n to n + 1. A released one is never edited. */
   constructor(storage: DurableObjectStorage, migrations: readonly string[]) {
     this.#storage = storage;
     this.#migrations = migrations;
-    this.#exists = this.first("SELECT 1 FROM sqlite_master WHERE name = 'state'") !== undefined;
-    if (this.#exists) this.#migrate();
+    this.#exists = this.hasTable('state') && !this.#read('restoring');
+    if (this.#exists) this.migrate();
   }
 
-  /** Nothing is stored before this, so asking about a name that does not exist leaves nothing behind. */
-  create(): void {
-    if (this.#exists) return;
-    this.transaction(() => {
-      this.run('CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID');
-      this.#migrate();
-    });
-    this.#exists = true;
+  /** False too while a recovery fills it. */
+  get exists(): boolean {
+    return this.#exists;
   }
 
-  async destroy(): Promise<void> {
-    this.#exists = false;
-    await this.#storage.deleteAll();
-    await this.#storage.deleteAlarm();
+  get latestSchema(): number {
+    return this.#migrations.length;
   }
 
   get size(): number {
     return this.#storage.sql.databaseSize;
   }
 
-  /** Rows are read as they are asked for. Finish with them before any `await`. */
+  /** Nothing is stored before this, so asking about a name that does not exist leaves nothing behind. */
+  create(): void {
+    if (this.#exists) return;
+    this.transaction(() => {
+      this.#createState();
+      this.migrate();
+    });
+    this.#exists = true;
+  }
+
+  /** Makes a database without a schema. It counts as absent until `endRestore` and a restart. */
+  beginRestore(): void {
+    this.#createState();
+    this.setLocal('restoring', true);
+  }
+
+  endRestore(): void {
+    this.migrate();
+    this.setLocal('restoring', undefined);
+  }
+
+  async destroy(): Promise<void> {
+    this.#exists = false;
+    this.#changes = [];
+    await this.#storage.deleteAll();
+    await this.#storage.deleteAlarm();
+  }
+
+  hasTable(name: string): boolean {
+    return this.first('SELECT 1 FROM sqlite_master WHERE name = ?', name) !== undefined;
+  }
+
+  /** For reading only. Rows are read as they are asked for. Finish with them before any `await`. */
   rows<Row>(query: string, ...values: SqlValue[]): Iterable<Row> {
     return this.#storage.sql.exec(query, ...values) as Iterable<unknown> as Iterable<Row>;
   }
 
   all<Row>(query: string, ...values: SqlValue[]): Row[] {
-    return this.#storage.sql.exec(query, ...values).toArray() as Row[];
+    const cursor = this.#storage.sql.exec(query, ...values);
+    const rows = cursor.toArray() as Row[];
+    if (!query.startsWith('SELECT') && cursor.rowsWritten) this.#note([query, ...values]);
+    return rows;
   }
 
   first<Row>(query: string, ...values: SqlValue[]): Row | undefined {
@@ -50,11 +91,23 @@ export class Database {
   }
 
   run(query: string, ...values: SqlValue[]): void {
+    const { rowsWritten } = this.#storage.sql.exec(query, ...values);
+    if (rowsWritten || !query.includes('WHERE')) this.#note([query, ...values]);
+  }
+
+  /** A change that the journal does not hear of. */
+  runLocal(query: string, ...values: SqlValue[]): void {
     this.#storage.sql.exec(query, ...values);
   }
 
   transaction<T>(work: () => T): T {
-    return this.#storage.transactionSync(work);
+    const before = this.#changes.length;
+    try {
+      return this.#storage.transactionSync(work);
+    } catch (error) {
+      this.#changes.length = before;
+      throw error;
+    }
   }
 
   get<Value>(name: string): Value | undefined {
@@ -62,28 +115,51 @@ export class Database {
   }
 
   set(name: string, value: unknown): void {
-    if (value === undefined) this.run('DELETE FROM state WHERE name = ?', name);
-    else this.run('INSERT OR REPLACE INTO state (name, value) VALUES (?, ?)', name, JSON.stringify(value));
+    this.run(...assignment(name, value));
+  }
+
+  /** For a value that changes even while nobody writes, such as a schedule. A recovery finds an old one, or none. */
+  setLocal(name: string, value: unknown): void {
+    this.runLocal(...assignment(name, value));
+  }
+
+  /** Calls `onChanges` now, and not at the end of the turn. Not for use inside a transaction. */
+  readonly reportChanges = (): void => {
+    const changes = this.#changes;
+    if (!changes.length) return;
+    this.#changes = [];
+    this.onChanges(changes);
+  };
+
+  /** Migrations are not journaled: each entry names its schema, and a recovery migrates as it goes. */
+  migrate(wanted = this.latestSchema): void {
+    const version = this.#read<number>('schema') ?? 0;
+    const newest = Math.max(version, wanted);
+    if (newest > this.latestSchema) {
+      fail(
+        'NotConfigured',
+        `The catalog has schema ${newest}, from a newer putgate. Deploy that release again.`,
+      );
+    }
+    if (version >= wanted) return;
+    this.transaction(() => {
+      for (const migration of this.#migrations.slice(version, wanted)) this.runLocal(migration);
+      this.setLocal('schema', wanted);
+    });
+  }
+
+  #note(statement: Statement): void {
+    // The runtime commits only after the turn's microtasks have run.
+    if (this.#changes.push(statement) === 1) queueMicrotask(this.reportChanges);
+  }
+
+  #createState(): void {
+    this.runLocal('CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID');
   }
 
   #read<Value>(name: string): Value | undefined {
     const row = this.first<{ value: string }>('SELECT value FROM state WHERE name = ?', name);
     return row && JSON.parse(row.value);
-  }
-
-  #migrate(): void {
-    const version = this.#read<number>('schema') ?? 0;
-    if (version > this.#migrations.length) {
-      fail(
-        'NotConfigured',
-        `The catalog has schema ${version}, from a newer putgate. Deploy that release again.`,
-      );
-    }
-    if (version === this.#migrations.length) return;
-    this.transaction(() => {
-      for (const migration of this.#migrations.slice(version)) this.run(migration);
-      this.set('schema', this.#migrations.length);
-    });
   }
 }
 
