@@ -37,13 +37,30 @@ export interface KeyRecord extends KeySummary {
 export interface TokenScope {
   bucket: string;
   prefix: string;
-  access: 'upload' | 'read' | 'read-write';
+  /** The prefix is a whole key, and no other key is covered. */
+  exact?: boolean;
+  /** `presigned` is for a token that only signs one URL or form, so its secret is never handed out. */
+  access: 'upload' | 'read' | 'read-write' | 'presigned';
   /** The largest object, in bytes. */
   maxSize?: number;
   /** False: an upload may only create a key that does not exist. */
   overwrite: boolean;
   /** It cannot find unfinished uploads, so strangers who share it cannot touch each other's. */
   unlisted?: boolean;
+  /** The media types that it may upload, such as `image/*`. */
+  types?: string[];
+  /** Its budget: how many files it may ever upload, and how many bytes in all. */
+  maxFiles?: number;
+  maxTotal?: number;
+  /** The gateway replaces each key with a new one under the prefix. */
+  pickKey?: boolean;
+  /** Text that comes back in the events about its uploads. */
+  appData?: string;
+  /** For `putgate link list`. */
+  label?: string;
+  /** For the upload page. */
+  title?: string;
+  message?: string;
 }
 
 export interface KmsKeySummary {
