@@ -173,7 +173,9 @@ describe.each(DIALECTS)('%s', (dialect) => {
   test('what a field promises is kept or refused', async () => {
     const wrong = await attempt(await signed({ 'content-md5': md5('other', 'base64') }));
     expect(wrong).toBe(dialect === 'oss' ? '400 InvalidDigest' : '400 BadDigest');
-    expect(await attempt(await signed(vendor(dialect, { unheard: '1' })))).toBe('501 NotImplemented');
+    expect(await attempt(await signed(vendor(dialect, { 'object-lock-unheard': '1' })))).toBe(
+      '501 NotImplemented',
+    );
     expect(await attempt(await signed(vendor(dialect, { 'copy-source': 'a/b' })))).toBe(
       '400 InvalidArgument',
     );

@@ -26,6 +26,8 @@ export interface Proof {
   coversHeader(name: string): boolean;
   coversParam(name: string): boolean;
   coversBucket: boolean;
+  /** Whether it is a form's policy, which covers the fields that it has a condition on. */
+  isPolicy?: boolean;
   /** Continues a SigV4 signature over the chunks of a body. */
   chain?: SignatureChain;
 }

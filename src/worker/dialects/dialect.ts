@@ -8,7 +8,8 @@ import type { Content, Tier } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { OperationName } from '../access/permissions.ts';
 import type { InputOf, ResultOf } from '../operations/index.ts';
-import type { Role } from './roles.ts';
+import type { Vocabulary } from './fields/gather.ts';
+import type { FieldHabits } from './fields/rules.ts';
 import type { Wire } from './wire.ts';
 
 export type HeaderValues = Record<string, string | undefined>;
@@ -47,16 +48,9 @@ export interface ErrorContext {
 }
 
 /** Everything in which one vendor's protocol differs from the others'. */
-export interface Dialect {
+export interface Dialect extends Vocabulary {
   name: DialectName;
-  /** Of its headers, such as `x-amz-`. */
-  prefix: string;
-  /** Headers of its own that lack the prefix. */
-  unprefixed?: readonly string[];
-  /** The headers that it has, by role. */
-  headers: Readonly<Partial<Record<Role, string>>>;
-  /** Its headers and parameters that belong to the signature, or only describe the client. */
-  inert: readonly string[];
+  fields: FieldHabits;
   /** Hosts of the vendor's own shape. The first group is the bucket. */
   hosts: readonly RegExp[];
   /** Whether a client may name the bucket in the host and again in the path. */

@@ -1,88 +1,108 @@
 // A role is what a vendor's header is for. Most roles are spelled as the header is, after its prefix.
+import { keysOf } from '../../portable/lib/json.ts';
 
-const SHARED = [
-  'acl',
-  'copy-source',
-  'copy-source-if-match',
-  'copy-source-if-modified-since',
-  'copy-source-if-none-match',
-  'copy-source-if-unmodified-since',
-  'copy-source-range',
-  'copy-source-version-id',
-  'delete-marker',
-  'expiration',
-  'metadata-directive',
-  'replication-status',
-  'restore',
-  'server-side-encryption',
-  'storage-class',
-  'tagging',
-  'tagging-count',
-  'tagging-directive',
-  'version-id',
-] as const;
+/**
+ * - `power`: it changes the operation, access, retention, tags, class or encryption, so it must be signed.
+ * - `plain`: it describes the upload, shapes the reply or only narrows the request.
+ * - `reply`: only replies have it.
+ */
+export type Effect = 'power' | 'plain' | 'reply';
 
-export const GRANT_ROLES = [
-  'grant-read',
-  'grant-write',
-  'grant-read-acp',
-  'grant-write-acp',
-  'grant-full-control',
-] as const;
+/** The roles that every dialect has. */
+const SHARED = {
+  acl: 'power',
+  'copy-source': 'power',
+  'copy-source-if-match': 'plain',
+  'copy-source-if-modified-since': 'plain',
+  'copy-source-if-none-match': 'plain',
+  'copy-source-if-unmodified-since': 'plain',
+  'copy-source-range': 'power',
+  'copy-source-version-id': 'reply',
+  'bucket-region': 'reply',
+  'delete-marker': 'reply',
+  expiration: 'reply',
+  'metadata-directive': 'power',
+  'replication-status': 'reply',
+  'request-id': 'reply',
+  restore: 'reply',
+  'server-side-encryption': 'power',
+  'storage-class': 'power',
+  tagging: 'power',
+  'tagging-count': 'reply',
+  'tagging-directive': 'power',
+  'version-id': 'reply',
+} as const;
 
-export const CUSTOMER_KEY_ROLES = [
-  'server-side-encryption-customer-algorithm',
-  'server-side-encryption-customer-key',
-  'server-side-encryption-customer-key-md5',
-  'copy-source-server-side-encryption-customer-algorithm',
-  'copy-source-server-side-encryption-customer-key',
-  'copy-source-server-side-encryption-customer-key-md5',
-] as const;
+const GRANTS = {
+  'grant-read': 'power',
+  'grant-write': 'power',
+  'grant-read-acp': 'power',
+  'grant-write-acp': 'power',
+  'grant-full-control': 'power',
+} as const;
 
-export const CHECKSUM_ROLES = [
-  'checksum-algorithm',
-  'checksum-crc32',
-  'checksum-crc32c',
-  'checksum-crc64nvme',
-  'checksum-mode',
-  'checksum-sha1',
-  'checksum-sha256',
-  'checksum-type',
-  'sdk-checksum-algorithm',
-] as const;
+const CUSTOMER_KEYS = {
+  'server-side-encryption-customer-algorithm': 'power',
+  'server-side-encryption-customer-key': 'power',
+  'server-side-encryption-customer-key-md5': 'power',
+  'copy-source-server-side-encryption-customer-algorithm': 'power',
+  'copy-source-server-side-encryption-customer-key': 'power',
+  'copy-source-server-side-encryption-customer-key-md5': 'power',
+} as const;
 
-export type Role =
-  | (typeof SHARED | typeof GRANT_ROLES | typeof CUSTOMER_KEY_ROLES | typeof CHECKSUM_ROLES)[number]
-  | 'appended-md5'
-  | 'bucket-object-lock-enabled'
-  | 'bucket-region'
-  | 'bypass-governance-retention'
-  | 'decoded-content-length'
-  | 'expected-bucket-owner'
-  | 'forbid-overwrite'
-  | 'hash-crc64ecma'
-  | 'kms-key-id'
-  | 'max-parts'
-  | 'mp-object-size'
-  | 'mp-parts-count'
-  | 'next-append-position'
-  | 'object-acl'
-  | 'object-attributes'
-  | 'object-lock-legal-hold'
-  | 'object-lock-mode'
-  | 'object-lock-retain-until-date'
-  | 'object-ownership'
-  | 'object-size'
-  | 'part-number-marker'
-  | 'range-behavior'
-  | 'request-charged'
-  | 'request-payer'
-  | 'server-side-encryption-bucket-key-enabled'
-  | 'server-side-encryption-context'
-  | 'source-expected-bucket-owner'
-  | 'traffic-limit'
-  | 'trailer'
-  | 'write-offset-bytes';
+const CHECKSUMS = {
+  'checksum-algorithm': 'plain',
+  'checksum-crc32': 'plain',
+  'checksum-crc32c': 'plain',
+  'checksum-crc64nvme': 'plain',
+  'checksum-mode': 'plain',
+  'checksum-sha1': 'plain',
+  'checksum-sha256': 'plain',
+  'checksum-type': 'plain',
+  'sdk-checksum-algorithm': 'plain',
+} as const;
+
+export const EFFECTS = {
+  ...SHARED,
+  ...GRANTS,
+  ...CUSTOMER_KEYS,
+  ...CHECKSUMS,
+  'bucket-object-lock-enabled': 'power',
+  'bypass-governance-retention': 'power',
+  'content-sha1': 'plain',
+  'decoded-content-length': 'plain',
+  'expected-bucket-owner': 'plain',
+  'forbid-overwrite': 'plain',
+  'hash-crc64ecma': 'reply',
+  'kms-key-id': 'power',
+  'max-parts': 'plain',
+  'mp-object-size': 'plain',
+  'mp-parts-count': 'reply',
+  'next-append-position': 'reply',
+  'object-acl': 'power',
+  'object-attributes': 'plain',
+  'object-lock-legal-hold': 'power',
+  'object-lock-mode': 'power',
+  'object-lock-retain-until-date': 'power',
+  'object-ownership': 'power',
+  'object-size': 'reply',
+  'part-number-marker': 'plain',
+  'range-behavior': 'plain',
+  'request-charged': 'reply',
+  'request-payer': 'power',
+  'server-side-encryption-bucket-key-enabled': 'power',
+  'server-side-encryption-context': 'power',
+  'source-expected-bucket-owner': 'plain',
+  'traffic-limit': 'plain',
+  trailer: 'plain',
+  'write-offset-bytes': 'power',
+} as const satisfies Record<string, Effect>;
+
+export type Role = keyof typeof EFFECTS;
+
+export const GRANT_ROLES = keysOf(GRANTS);
+export const CUSTOMER_KEY_ROLES = keysOf(CUSTOMER_KEYS);
+export const CHECKSUM_ROLES = keysOf(CHECKSUMS);
 
 /** The shared roles and `extra` under their own names, and `renamed` under others. */
 export function headerNames(
@@ -90,6 +110,6 @@ export function headerNames(
   extra: readonly Role[],
   renamed: Partial<Record<Role, string>>,
 ): Partial<Record<Role, string>> {
-  const suffixes = [...[...SHARED, ...extra].map((role) => [role, role]), ...Object.entries(renamed)];
+  const suffixes = [...[...keysOf(SHARED), ...extra].map((role) => [role, role]), ...Object.entries(renamed)];
   return Object.fromEntries(suffixes.map(([role, suffix]) => [role, prefix + suffix]));
 }

@@ -2,20 +2,8 @@ import { utf8Length } from '../../portable/lib/bytes.ts';
 import { quote } from '../../portable/lib/text.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Command, Dialect } from './dialect.ts';
+import { choosesOperation } from './fields/parameters.ts';
 import type { Wire } from './wire.ts';
-
-/** Parameters that select an operation, in any of the dialects, whether or not we have it. */
-const SUBRESOURCES = new Set(
-  `accelerate acl analytics append attributes bucketInfo callback callback-var cname comp cors delete domain
-  encryption intelligent-tiering intelligenttiering inventory legal-hold lifecycle live location logging
-  metadataTable metrics notification object-lock objectMeta origin ownershipControls policy policyStatus
-  publicAccessBlock qos referer renameObject replication requestPayment restore retention select session stat
-  symlink tagging torrent transferAcceleration uploadId uploads versioning versions website worm wormExtend
-  wormId ci-process`.split(/\s+/),
-);
-/** Parameters that clients send empty when they have no value for them. */
-const MAY_BE_EMPTY =
-  /^(prefix|delimiter|[\w-]*marker|start-after|continuation-token|encoding-type|versionId|sequential|q-[\w-]+|x-[\w-]+)$/i;
 
 export function checkKey({ limits }: Dialect, key: string): void {
   const length = utf8Length(key);
@@ -24,15 +12,14 @@ export function checkKey({ limits }: Dialect, key: string): void {
   if (limits.badKey?.[0].test(key)) fail('InvalidKey', `A key ${limits.badKey[1]}.`);
 }
 
-/** Turns a request into a command. Whatever the route did not understand is refused. */
+/** Turns a request into a command. */
 export function route(wire: Wire): Command | Promise<Command> {
   const { method, query, bucket, key } = wire.parts.message;
   const scope = key ? 'object' : bucket ? 'bucket' : 'service';
-  const isRead = method === 'GET' || method === 'HEAD';
-  // A bare parameter that we do not know is some other operation, and must not be taken for a plain write.
-  const selects = ([name, value]: [string, string]) =>
-    SUBRESOURCES.has(name) || (!value && !(isRead && key) && !MAY_BE_EMPTY.test(name));
-  const subresources = [...query].filter(selects).map(([name]) => name);
+  const readsObject = key !== '' && (method === 'GET' || method === 'HEAD');
+  const subresources = [...query]
+    .filter(([name, value]) => choosesOperation(name, value, readsObject))
+    .map(([name]) => name);
   for (const name of subresources) wire.signedParam(name);
   const selector = subresources.sort().join('&');
   const found = wire.dialect.routes[`${method} ${scope}${selector && `?${selector}`}`];

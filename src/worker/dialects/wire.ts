@@ -1,16 +1,16 @@
 import { parseWholeNumber, quote } from '../../portable/lib/text.ts';
 import { type ErrorKind, fail } from '../../portable/model/errors.ts';
 import type { Pair } from '../../portable/model/object.ts';
-import type { Fields, Message, Proof } from '../../portable/signing/message.ts';
+import type { Message, Proof } from '../../portable/signing/message.ts';
+import type { OperationName } from '../access/permissions.ts';
 import type { Lease } from '../stream/budget.ts';
 import type { RequestBody } from '../stream/request-body.ts';
 import type { Dialect } from './dialect.ts';
+import { gatherFields } from './fields/gather.ts';
+import { type Field, type Place, verdictOn } from './fields/rules.ts';
 import type { Role } from './roles.ts';
 
-export const GATEWAY_PREFIX = 'x-putgate-';
-/** A mirror's stamps prove themselves, so they need no signature. */
-export const TRAIL_HEADER = 'x-putgate-trail';
-export const CONTENT_HEADER = 'x-putgate-content';
+export { CONTENT_HEADER, TRAIL_HEADER } from './fields/gather.ts';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
 const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/;
@@ -33,28 +33,21 @@ export interface WireParts {
 }
 
 /**
- * A request, as its dialect reads it. The dialect's headers, which may also stand in the query, are only
- * there if they are signed, and each must be read by the route: `finish` refuses any that was not.
+ * A request, as its dialect reads it. A route takes the dialect's headers, which may also stand in the query, and
+ * `finish` deals with those that are left. fields/rules.ts says what becomes of each.
  */
 export class Wire {
   readonly dialect: Dialect;
   readonly parts: WireParts;
-  readonly #vendor = new Map<string, string>();
-  readonly #unread = new Set<string>();
+  readonly #fields: ReadonlyMap<string, Field>;
+  readonly #unread: Set<Field>;
   readonly #hidden: string[] = [];
 
   constructor(parts: WireParts) {
-    const { dialect, message, proof } = parts;
-    this.dialect = dialect;
+    this.dialect = parts.dialect;
     this.parts = parts;
-    // A traffic limit in a header can only slow its own request down.
-    const harmless = dialect.headers['traffic-limit'];
-    this.#gather(
-      message.headers,
-      'header',
-      (name) => name === harmless || (proof?.coversHeader(name) ?? true),
-    );
-    this.#gather(message.query, 'parameter', (name) => proof?.coversParam(name) ?? true);
+    this.#fields = gatherFields(parts.dialect, parts.message, parts.proof);
+    this.#unread = new Set(this.#fields.values());
   }
 
   get bucket(): string {
@@ -72,7 +65,8 @@ export class Wire {
 
   /** Whether the header is there, and has not been taken. */
   has(role: Role): boolean {
-    return this.#unread.has(this.dialect.headers[role] ?? '');
+    const field = this.#fields.get(this.dialect.headers[role] ?? '');
+    return field !== undefined && this.#unread.has(field) && this.#valueOf(field) !== undefined;
   }
 
   take(role: Role): string | undefined {
@@ -80,21 +74,27 @@ export class Wire {
   }
 
   takeNamed(name: string): string | undefined {
-    this.#unread.delete(name);
-    return this.#vendor.get(name);
+    const field = this.#fields.get(name);
+    if (!field) return undefined;
+    this.#unread.delete(field);
+    return this.#valueOf(field);
   }
 
   /** Every header that starts with `prefix`, named without it. */
   takeAll(prefix: string): Pair[] {
-    const names = [...this.#vendor.keys()].filter((name) => name.startsWith(prefix));
-    return names.map((name) => [name.slice(prefix.length), this.takeNamed(name) ?? '']);
+    const pairs: Pair[] = [];
+    for (const name of this.#fields.keys()) {
+      const value = name.startsWith(prefix) ? this.takeNamed(name) : undefined;
+      if (value !== undefined) pairs.push([name.slice(prefix.length), value]);
+    }
+    return pairs;
   }
 
   /** For a client that sends each header again behind `prefix`. A condition counts there, and all else in its own place. */
   dropEchoes(prefix: string): void {
-    for (const [echo, value] of this.#vendor) {
-      const name = echo.slice(prefix.length);
-      if (!echo.startsWith(prefix) || this.header(name) !== value) continue;
+    for (const echo of this.#fields.values()) {
+      const name = echo.name.slice(prefix.length);
+      if (!echo.name.startsWith(prefix) || this.header(name) !== echo.value) continue;
       if (name.startsWith('if-')) this.#hidden.push(name);
       else this.#unread.delete(echo);
     }
@@ -132,38 +132,40 @@ export class Wire {
     return value;
   }
 
-  finish(operation: string): void {
-    for (const name of this.#unread) {
-      const known =
-        name.startsWith(`${this.dialect.prefix}meta-`) || Object.values(this.dialect.headers).includes(name);
-      if (known)
+  /** A parameter that sets a header of the reply. It needs a signature where the vendor asks for one. */
+  replyParam(name: string): string | undefined {
+    return this.dialect.fields.refusesUnsigned.includes('parameter')
+      ? this.signedParam(name)
+      : this.param(name);
+  }
+
+  /** Refuses those fields that the operation has not taken, and that cannot be ignored. */
+  finish(operation: OperationName): void {
+    for (const field of this.#unread) {
+      const { name } = field;
+      const echoesReply = this.#fields.has(this.dialect.headers['request-id'] ?? '');
+      const verdict = verdictOn(field, { habits: this.dialect.fields, leftOverBy: operation, echoesReply });
+      if (verdict === 'unsigned') unsigned(field.place, name);
+      if (verdict === 'unsupported')
+        fail('NotImplemented', `${quote(name)} is not supported.`, { fields: { Header: name } });
+      if (verdict === 'misplaced')
         fail('InvalidArgument', `${name} does not apply to ${operation}.`, {
           fields: { ArgumentName: name },
         });
-      fail('NotImplemented', `${quote(name)} is not supported.`, { fields: { Header: name } });
     }
   }
 
-  #gather(fields: Fields, place: string, isSigned: (name: string) => boolean): void {
-    const { prefix, unprefixed, inert, headers } = this.dialect;
-    for (const [spelling, value] of fields) {
-      const name = spelling.toLowerCase();
-      if (!name.startsWith(prefix) && !name.startsWith(GATEWAY_PREFIX) && !unprefixed?.includes(name))
-        continue;
-      if (inert.includes(name) || name === TRAIL_HEADER || name === CONTENT_HEADER) continue;
-      if (!isSigned(spelling)) unsigned(place, name);
-      const earlier = this.#vendor.get(name) ?? value;
-      if (earlier !== value && name !== headers['traffic-limit']) {
-        fail('InvalidArgument', `${quote(name)} is given twice, with different values.`);
-      }
-      // A header cannot lift the limit that a URL was signed with.
-      this.#vendor.set(name, checkHeaderText(name, Number(earlier) < Number(value) ? earlier : value));
-      this.#unread.add(name);
-    }
+  #valueOf(field: Field): string | undefined {
+    const verdict = verdictOn(field, { habits: this.dialect.fields });
+    if (verdict === 'unsigned') unsigned(field.place, field.name);
+    return verdict === 'absent' ? undefined : checkHeaderText(field.name, field.value);
   }
 }
 
-const unsigned = (place: string, name: string): never =>
-  fail('AccessDenied', `The ${place} ${quote(name)} is not covered by the signature.`, {
-    fields: { HeadersNotSigned: name },
-  });
+export function unsigned(place: Place, name: string): never {
+  const message =
+    place === 'form field'
+      ? `The form's policy has no condition on ${quote(name)}.`
+      : `The signature does not cover the ${place} ${name}.`;
+  return fail('AccessDenied', message, { fields: { HeadersNotSigned: name } });
+}

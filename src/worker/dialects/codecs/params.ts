@@ -13,7 +13,7 @@ export function wholeNumber(name: string, text: string): number {
 }
 
 export const pageSize = (wire: Wire, name: string, fallback = MAX_PAGE): number =>
-  Math.min(MAX_PAGE, wholeNumber(name, wire.param(name) ?? String(fallback)));
+  Math.min(MAX_PAGE, wholeNumber(name, wire.param(name) || String(fallback)));
 
 export const versionIdParam = (wire: Wire): string | undefined =>
   checkHeaderText('versionId', wire.signedParam('versionId') ?? '') || undefined;

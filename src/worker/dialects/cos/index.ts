@@ -2,8 +2,9 @@
 import { MiB, randomHex } from '../../../portable/lib/bytes.ts';
 import { plainPayload } from '../codecs/bodies.ts';
 import type { Dialect } from '../dialect.ts';
-import { encryptionOption, OBJECT_LOCK } from '../options/common.ts';
+import { encryptionOption } from '../options/encryption.ts';
 import { lifecycleOption } from '../options/lifecycle.ts';
+import { OBJECT_LOCK } from '../options/object-lock.ts';
 import { CUSTOMER_KEY_ROLES, GRANT_ROLES, headerNames } from '../roles.ts';
 import { aclRoutes, grantListReply } from '../routes/acl.ts';
 import { RETENTION_ROUTES } from '../routes/amend.ts';
@@ -25,7 +26,7 @@ export const cos: Dialect = {
     [
       ...GRANT_ROLES,
       ...CUSTOMER_KEY_ROLES,
-      'bucket-region',
+      'content-sha1',
       'forbid-overwrite',
       'hash-crc64ecma',
       'next-append-position',
@@ -34,15 +35,14 @@ export const cos: Dialect = {
       'server-side-encryption-context',
       'traffic-limit',
     ],
-    // COS does give the MD5 under that name, and its Go SDK checks it.
     {
-      'appended-md5': 'content-sha1',
       'object-acl': 'acl',
       'kms-key-id': 'server-side-encryption-cos-kms-key-id',
     },
   ),
   unprefixed: ['pic-operations'],
-  inert: ['x-cos-security-token', 'x-cos-sdk-retry'],
+  inert: ['x-cos-security-token', 'x-cos-sdk-retry', 'x-cos-sdk-log-debug'],
+  fields: { refusesUnsigned: [], misplaced: {} },
   hosts: [/^(.+)\.cos(?:-internal)?\.[a-z0-9-]+\.(?:myqcloud\.com|tencentcos\.cn)$/],
   routes: {
     ...COMMON_ROUTES,

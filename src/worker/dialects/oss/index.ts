@@ -35,6 +35,7 @@ export const oss: Dialect = {
     'additional-headers content-sha256 credential date expires security-token signature signature-version user-agent'
       .split(' ')
       .map((name) => prefix + name),
+  fields: { refusesUnsigned: ['header', 'parameter'], misplaced: {} },
   hosts: [/^(.+)\.oss-[a-z0-9-]+\.aliyuncs\.com$/],
   // ali-oss does, given an IP address and `sldEnable`.
   repeatsBucket: true,

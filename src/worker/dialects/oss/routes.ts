@@ -4,14 +4,11 @@ import { cannedName } from '../codecs/grants.ts';
 import { ownerXml, xmlReply } from '../codecs/replies.ts';
 import { taggingXml } from '../codecs/tags.ts';
 import { command, type Routes } from '../dialect.ts';
-import {
-  defaultEncryptionXml,
-  parseDefaultEncryption,
-  REQUESTER_PAYS,
-  tagsOption,
-} from '../options/common.ts';
+import { defaultEncryptionXml, parseDefaultEncryption } from '../options/encryption.ts';
 import { lifecycleOption } from '../options/lifecycle.ts';
 import { xmlOption } from '../options/option.ts';
+import { REQUESTER_PAYS } from '../options/requester-pays.ts';
+import { tagsOption } from '../options/tags.ts';
 import { aclRoutes } from '../routes/acl.ts';
 import { constraintOf } from '../routes/buckets.ts';
 import { getObject } from '../routes/read.ts';

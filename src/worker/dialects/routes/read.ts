@@ -31,7 +31,7 @@ function parseRange(header: string | undefined): ByteRange | undefined {
 function overrides(wire: Wire): HeaderValues {
   const headers: HeaderValues = {};
   for (const name of CONTENT_HEADERS) {
-    const value = wire.signedParam(`response-${name}`);
+    const value = wire.replyParam(`response-${name}`);
     if (!value) continue;
     if (!wire.parts.proof) fail('InvalidRequest', `response-${name} needs a signed request.`);
     headers[name] = checkHeaderText(`response-${name}`, value);

@@ -1,8 +1,10 @@
 import { fail } from '../../../portable/model/errors.ts';
 import type { Routes } from '../dialect.ts';
-import { POLICY, tagsOption, VERSIONING } from '../options/common.ts';
 import { CORS } from '../options/cors.ts';
 import { xmlOption } from '../options/option.ts';
+import { POLICY } from '../options/policy.ts';
+import { tagsOption } from '../options/tags.ts';
+import { VERSIONING } from '../options/versioning.ts';
 import { AMEND_ROUTES } from './amend.ts';
 import { BUCKET_ROUTES } from './buckets.ts';
 import { deleteObject, deleteObjects } from './delete.ts';

@@ -125,7 +125,8 @@ async function appendObject(wire: Wire, position: number, toAnyObject: boolean):
     const added = vendorHeaders(wire.dialect, {
       'object-size': size,
       'next-append-position': size,
-      'appended-md5': written.pieceEtag,
+      // COS does give the MD5 under that name, and its Go SDK checks it.
+      'content-sha1': written.pieceEtag,
     });
     return { ...reply, headers: { ...reply.headers, ...added } };
   });

@@ -27,7 +27,6 @@ export const s3: Dialect = {
       ...CUSTOMER_KEY_ROLES,
       ...CHECKSUM_ROLES,
       'bucket-object-lock-enabled',
-      'bucket-region',
       'bypass-governance-retention',
       'decoded-content-length',
       'expected-bucket-owner',
@@ -55,6 +54,13 @@ export const s3: Dialect = {
     'algorithm api-version content-sha256 credential date expires security-token signature signedheaders te user-agent'
       .split(' ')
       .map((name) => prefix + name),
+  fields: {
+    refusesUnsigned: ['header', 'parameter', 'form field'],
+    misplaced: {
+      GetObject: ['server-side-encryption', 'kms-key-id'],
+      UploadPartCopy: ['metadata-directive'],
+    },
+  },
   hosts: [
     /^(.+)\.s3(?:[.-][a-z0-9-]+){0,2}\.amazonaws\.com(?:\.cn)?$/,
     /^(.+)\.s3\.[a-z0-9-]+\.(?:jcloudcs|jdcloud-oss)\.com$/,

@@ -1,0 +1,50 @@
+// A bucket's default encryption.
+import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
+import type { KeyedEncryption } from '../../../portable/model/encryption.ts';
+import { boolean, only, required } from '../codecs/elements.ts';
+import { encryptionLabel, keyedEncryption } from '../codecs/encryption.ts';
+import type { Dialect } from '../dialect.ts';
+import { xmlOption } from './option.ts';
+
+/** `aliases` are the names that this document has for the dialect's modes. */
+export function parseDefaultEncryption(
+  rule: XmlNode,
+  dialect: Dialect,
+  aliases: Record<string, string> = {},
+): KeyedEncryption {
+  const apply = required(
+    only(rule, 'ApplyServerSideEncryptionByDefault', 'BucketKeyEnabled'),
+    'ApplyServerSideEncryptionByDefault',
+  );
+  const name = required(only(apply, 'SSEAlgorithm', 'KMSMasterKeyID'), 'SSEAlgorithm').text.trim();
+  const label = Object.keys(aliases).find((known) => aliases[known] === name) ?? name;
+  return keyedEncryption(dialect, label, {
+    keyId: apply.value('KMSMasterKeyID') || undefined,
+    bucketKey: boolean(rule, 'BucketKeyEnabled'),
+  });
+}
+
+export function defaultEncryptionXml(
+  encryption: KeyedEncryption,
+  dialect: Dialect,
+  aliases: Record<string, string> = {},
+): XmlFields {
+  const label = encryptionLabel(dialect, encryption) ?? '';
+  return {
+    ApplyServerSideEncryptionByDefault: {
+      SSEAlgorithm: aliases[label] ?? label,
+      KMSMasterKeyID: encryption.keyId,
+    },
+    BucketKeyEnabled: encryption.bucketKey,
+  };
+}
+
+export const encryptionOption = (aliases?: Record<string, string>) =>
+  xmlOption({
+    name: 'encryption',
+    subresource: 'encryption',
+    root: 'ServerSideEncryptionConfiguration',
+    absent: 'ServerSideEncryptionConfigurationNotFoundError',
+    parse: (root, dialect) => parseDefaultEncryption(required(only(root, 'Rule'), 'Rule'), dialect, aliases),
+    render: (encryption, dialect) => ({ Rule: defaultEncryptionXml(encryption, dialect, aliases) }),
+  });

@@ -1,0 +1,12 @@
+import { MAX_POLICY_BYTES } from '../../access/policy.ts';
+import { textBody } from '../codecs/bodies.ts';
+import { notSet, optionRoutes } from './option.ts';
+
+export const POLICY = optionRoutes(
+  { name: 'policy', subresource: 'policy', quiet: true },
+  (wire) => textBody(wire, 4 * MAX_POLICY_BYTES),
+  (policy) => ({
+    headers: { 'content-type': 'application/json' },
+    body: policy ?? notSet('NoSuchBucketPolicy', 'policy'),
+  }),
+);
