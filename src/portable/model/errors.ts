@@ -77,6 +77,8 @@ export const ERROR_STATUS = {
   RequestTimeout: 400,
   ServerSideEncryptionConfigurationNotFoundError: 404,
   ServiceUnavailable: 503,
+  /** A shard will not take a small body with its commit. The gateway writes it to R2 itself. */
+  ShardBehind: 503,
   SignatureDoesNotMatch: 403,
   SlowDown: 503,
   /** The bucket's settings changed under a request. The gateway decides it again. */

@@ -8,6 +8,8 @@ export const randomId = (): string => randomHex(16);
 /** The text that sorts just below every write id made at `time`. */
 export const idFloor = (time: number): string => Math.max(0, time).toString(16).padStart(TIME_DIGITS, '0');
 
+export const timeOfId = (id: string): number => Number.parseInt(id.slice(0, TIME_DIGITS), 16);
+
 /** Names one change to a shard, and its blobs. Ids sort by time. */
 export const newWriteId = (): string => idFloor(Date.now()) + randomHex(12);
 

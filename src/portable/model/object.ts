@@ -1,4 +1,4 @@
-import { GiB, utf8Length } from '../lib/bytes.ts';
+import { type Bytes, GiB, utf8Length } from '../lib/bytes.ts';
 import type { Acl } from './acl.ts';
 import type { Envelope } from './encryption.ts';
 import { fail } from './errors.ts';
@@ -25,13 +25,53 @@ export interface Checksum {
   type: ChecksumType;
 }
 
-/** One blob in R2. Its name follows from its piece's id and its place in the list. */
+export type R2Class = 'Standard' | 'InfrequentAccess';
+
+/** What R2 keeps about a piece, for recovery without the catalog. */
+export interface PieceLabel {
+  key: string;
+  /** For a part or a later append: the id of its upload or first piece, and its number there. */
+  content?: string;
+  number?: number;
+  /** How many times it is encrypted. */
+  layers?: number;
+}
+
+/** A pack, and the offset at which a piece was first written in it. */
+export interface PackPlace {
+  id: string;
+  offset: number;
+}
+
+/** The blob that holds a pack now. Compaction replaces it. */
+export interface PackBlob {
+  id: string;
+  size: number;
+  md5: string;
+}
+
+/**
+ * A run of a piece's stored bytes. It is a blob of its own in R2, named by the piece's id and its place in the list,
+ * unless the piece is small: then its only segment is first `held` by the shard, and later part of a `pack`.
+ */
 export interface Segment {
   binding: string;
   size: number;
-  /** Of the stored bytes, as R2 reported it. */
+  /** Of the stored bytes. */
   md5: string;
+  held?: {
+    label: PieceLabel;
+    r2Class: R2Class;
+    /**
+     * Only on the way to the shard. For some minutes after a deploy, a shard may be of a release that knows no packs.
+     * It cannot put a bigint into JSON, so it fails the commit, and does not record a piece whose bytes it dropped.
+     */
+    rider?: { bytes: Bytes; format: 2n };
+  };
+  pack?: PackPlace;
 }
+
+export const hasOwnBlob = (segment: Segment): boolean => !segment.held && !segment.pack;
 
 export interface Digested {
   size: number;
@@ -57,6 +97,10 @@ export interface PlacedPiece extends Piece {
   number: number;
   /** Its offset in the object. */
   start: number;
+  /** The stored bytes in base64, while the shard holds them. */
+  heldBytes?: string;
+  /** Where a packed piece lay when it was looked up. */
+  packedIn?: PackBlob & { offset: number };
 }
 
 export interface Content extends Digested {

@@ -6,6 +6,7 @@ export const LOCATIONS = ['wnam', 'enam', 'weur', 'eeur', 'apac', 'oc'] as const
 export const JURISDICTIONS = ['eu', 'fedramp', 'us'] as const;
 export const DEFAULT_BINDING = 'BLOBS';
 export const MAX_SHARDS = 64;
+const MAX_PACKED_BYTES = 128 * 1024;
 
 const regionName = v.pipe(v.string(), v.regex(/^[a-zA-Z0-9-]{1,40}$/, 'use letters, digits and hyphens'));
 const within = (least: number, most: number) => v.pipe(v.number(), v.minValue(least), v.maxValue(most));
@@ -81,6 +82,7 @@ const Variables = v.object(
     ),
     PUTGATE_REGIONS: v.optional(Regions, []),
     PUTGATE_SHARDS: count(1, MAX_SHARDS, 8),
+    PUTGATE_PACKED_BYTES: count(0, MAX_PACKED_BYTES, 32 * 1024),
     PUTGATE_STALL_SECONDS: count(1, 120, 20),
     PUTGATE_COS_UNSIGNED_BUCKET: toggle(false),
     PUTGATE_REQUEST_LOG: toggle(true),
@@ -100,6 +102,8 @@ export interface Settings {
   regions: Region[];
   /** For a new bucket. */
   shards: number;
+  /** A body of up to this size rides with its commit, and reaches R2 in a pack. */
+  packedBytes: number;
   stallMs: number;
   /** Accepts COS signatures that do not cover the bucket. */
   cosUnsignedBucket: boolean;
@@ -124,6 +128,7 @@ export function parseSettings(variables: object): Settings {
     domains: values.PUTGATE_DOMAINS,
     regions: values.PUTGATE_REGIONS,
     shards: values.PUTGATE_SHARDS,
+    packedBytes: values.PUTGATE_PACKED_BYTES,
     stallMs: values.PUTGATE_STALL_SECONDS * 1000,
     cosUnsignedBucket: values.PUTGATE_COS_UNSIGNED_BUCKET,
     requestLog: values.PUTGATE_REQUEST_LOG,

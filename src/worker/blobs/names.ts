@@ -10,7 +10,13 @@ export const prefixForKey = (bucket: BucketSettings, key: string): string =>
 export const blobName = (prefix: string, pieceId: string, segment: number): string =>
   `${prefix}${pieceId}.${segment}`;
 
-/** Undefined for a name that we did not make. */
+export const packName = (prefix: string, blobId: string): string => `${prefix}${blobId}.pack`;
+
+/** The id of a pack's blob. Undefined for any other name. */
+export const parsePackName = (prefix: string, name: string): string | undefined =>
+  /^([0-9a-f]{36})\.pack$/.exec(name.slice(prefix.length))?.[1];
+
+/** Undefined for a name that is not a segment's. */
 export function parseBlobName(
   prefix: string,
   name: string,

@@ -2,10 +2,11 @@
 
 import { DAY, MINUTE } from '../../../portable/lib/time.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
-import type { Piece } from '../../../portable/model/object.ts';
-import { blobName, parseBlobName } from '../../blobs/names.ts';
+import { hasOwnBlob, type Piece } from '../../../portable/model/object.ts';
+import { blobName, packName, parseBlobName, parsePackName } from '../../blobs/names.ts';
 import { deleteBlobs, retrying } from '../../blobs/r2.ts';
 import { type Database, fromJson } from '../database.ts';
+import { packByBlob, releasePacked } from './packs.ts';
 import { pieceById } from './pieces.ts';
 
 /** More than the slowest upload allowed: 5 GiB at the lowest traffic limit takes 15 hours. */
@@ -24,17 +25,50 @@ export const nextGarbageAt = (db: Database): number =>
     'SELECT discard_at FROM writes WHERE discard_at IS NOT NULL ORDER BY discard_at LIMIT 1',
   )?.discard_at ?? Number.POSITIVE_INFINITY;
 
+interface GarbageRow {
+  id: string;
+  piece: string | null;
+  content: string | null;
+}
+
+/** A pack's blob is queued as if it were a piece. */
+type Garbage = Piece & { isPack?: boolean };
+
+const dueRows = (db: Database, now: number): Iterable<GarbageRow> =>
+  db.rows(
+    'SELECT id, piece, content FROM writes WHERE discard_at <= ? ORDER BY discard_at LIMIT ?',
+    now,
+    ROWS_A_PASS,
+  );
+
+/** A packed piece has no blob to delete. Its bytes go when its pack is compacted, or has nothing else left. */
+function collectPacked(db: Database, now: number): void {
+  const gone: { piece: Piece; urgent: boolean }[] = [];
+  for (const row of dueRows(db, now)) {
+    const piece = row.piece?.includes('"pack":') ? fromJson<Piece>(row.piece) : undefined;
+    if (piece?.segments[0]?.pack) gone.push({ piece, urgent: row.content !== null });
+  }
+  db.transaction(() => {
+    for (const { piece } of gone) db.run('DELETE FROM writes WHERE id = ?', piece.id);
+    releasePacked(db, gone, now);
+  });
+}
+
 /** A row goes only after its blobs have. A region that fails holds up only its own. */
 export async function collectGarbage(db: Database, blobs: Blobs, now: number): Promise<void> {
+  collectPacked(db, now);
   const due: { id: string; bindings: string[] }[] = [];
   const names = new Map<string, string[]>();
   let count = 0;
-  const query = 'SELECT id, piece FROM writes WHERE discard_at <= ? ORDER BY discard_at LIMIT ?';
-  for (const row of db.rows<{ id: string; piece: string | null }>(query, now, ROWS_A_PASS)) {
-    const segments = fromJson<Piece>(row.piece)?.segments ?? [];
+  for (const row of dueRows(db, now)) {
+    const piece = fromJson<Garbage>(row.piece);
+    if (piece?.segments[0]?.pack) continue;
+    const segments = piece?.segments.filter(hasOwnBlob) ?? [];
     for (const [index, { binding }] of segments.entries()) {
       if (!names.has(binding)) names.set(binding, []);
-      names.get(binding)?.push(blobName(blobs.prefix, row.id, index));
+      names
+        .get(binding)
+        ?.push(piece?.isPack ? packName(blobs.prefix, row.id) : blobName(blobs.prefix, row.id, index));
     }
     due.push({ id: row.id, bindings: segments.map((segment) => segment.binding) });
     count += segments.length;
@@ -65,10 +99,19 @@ async function isSpareCopy(blobs: Blobs, found: R2Object, recordedIn: string): P
   return recorded !== null && recorded.version !== found.version;
 }
 
+/** The binding in which the records have a blob of this name, or undefined. Null for a name that we did not make. */
+export function recordedBinding(db: Database, prefix: string, name: string): string | undefined | null {
+  const packId = parsePackName(prefix, name);
+  if (packId) return (packByBlob(db, packId) ?? pieceById(db, packId)?.segments[0])?.binding;
+  const blob = parseBlobName(prefix, name);
+  if (!blob) return null;
+  const segment = pieceById(db, blob.pieceId)?.segments[blob.segment];
+  return segment && hasOwnBlob(segment) ? segment.binding : undefined;
+}
+
 async function isOrphan(db: Database, blobs: Blobs, binding: string, found: R2Object): Promise<boolean> {
-  const blob = parseBlobName(blobs.prefix, found.key);
-  if (!blob) return false;
-  const recordedIn = pieceById(db, blob.pieceId)?.segments[blob.segment]?.binding;
+  const recordedIn = recordedBinding(db, blobs.prefix, found.key);
+  if (recordedIn === null) return false;
   return recordedIn === undefined || (recordedIn !== binding && isSpareCopy(blobs, found, recordedIn));
 }
 

@@ -6,9 +6,13 @@ import { nextMidnight } from '../../../portable/model/lifecycle.ts';
 import { parseSettings } from '../../../portable/model/settings.ts';
 import { shardPrefix } from '../../blobs/names.ts';
 import { r2Bucket } from '../../blobs/r2.ts';
+import { compactPacks } from './compaction.ts';
 import { collectGarbage, nextGarbageAt, sweep, WATERMARK_TRAIL } from './garbage.ts';
+import type { Hold } from './hold.ts';
 import type { Job } from './jobs.ts';
 import { LIFECYCLE_START, type LifecycleCursor, lifecycleStep } from './lifecycle.ts';
+import { type PackHost, packHeld } from './packing.ts';
+import { nextCompactionAt } from './packs.ts';
 import type { Store } from './store.ts';
 
 const STEPS_A_PASS = 20;
@@ -73,12 +77,25 @@ async function runSweep(host: MaintenanceHost): Promise<void> {
   });
 }
 
+const packHostOf = (host: MaintenanceHost): PackHost => ({ store: host.store, blobs: () => blobsOf(host) });
+
+export const packingJob = (host: MaintenanceHost, hold: Hold): Job => ({
+  name: 'packing',
+  nextAt: () => hold.dueAt,
+  run: () => packHeld(packHostOf(host), hold),
+});
+
 export const maintenanceJobs = (host: MaintenanceHost): Job[] => [
   { name: 'lifecycle', nextAt: () => host.schedule().lifecycleAt, run: () => runLifecycle(host) },
   {
     name: 'garbage',
     nextAt: () => nextGarbageAt(host.store().db) + BATCHING,
     run: () => collectGarbage(host.store().db, blobsOf(host), host.store().now),
+  },
+  {
+    name: 'compaction',
+    nextAt: () => nextCompactionAt(host.store().db),
+    run: () => compactPacks(packHostOf(host)),
   },
   { name: 'sweep', nextAt: () => host.schedule().sweepAt, run: () => runSweep(host) },
 ];

@@ -4,6 +4,7 @@ import { DAY, MINUTE, SECOND } from '../../../portable/lib/time.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Content, Piece, PlacedPiece } from '../../../portable/model/object.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
+import { locate } from './packs.ts';
 import type { Store } from './store.ts';
 
 /** Longer than any retry of a call. */
@@ -18,6 +19,7 @@ interface PieceRow {
   piece: string;
   number: number | null;
   start: number | null;
+  bytes: ArrayBuffer | null;
 }
 
 export interface Placement {
@@ -26,18 +28,22 @@ export interface Placement {
   start?: number;
 }
 
-const placed = (row: PieceRow): PlacedPiece => ({
-  ...JSON.parse(row.piece),
-  number: row.number ?? 1,
-  start: row.start ?? 0,
-});
+/** With all that it takes to read the piece. */
+function placed(db: Database, row: PieceRow): PlacedPiece {
+  const piece: PlacedPiece = { ...JSON.parse(row.piece), number: row.number ?? 1, start: row.start ?? 0 };
+  const pack = piece.segments[0]?.pack;
+  if (pack) piece.packedIn = locate(db, pack);
+  else if (row.bytes) piece.heldBytes = new Uint8Array(row.bytes).toBase64();
+  return piece;
+}
 
-function pageOf(rows: Iterable<PieceRow>): PlacedPiece[] {
+function pageOf(db: Database, rows: Iterable<PieceRow>): PlacedPiece[] {
   const page: PlacedPiece[] = [];
   let text = 0;
   for (const row of rows) {
-    page.push(placed(row));
-    text += row.piece.length;
+    const piece = placed(db, row);
+    page.push(piece);
+    text += row.piece.length + (piece.heldBytes?.length ?? 0);
     if (text >= TEXT_A_PAGE) break;
   }
   return page;
@@ -58,14 +64,17 @@ export function keepReceipt(store: Store, id: string, receipt: unknown, keepFor 
 
 export function recordPiece(store: Store, piece: Piece, receipt: unknown, place?: Placement): void {
   if (piece.id < store.watermark) fail('RequestTimeout', 'The upload took more than a day. Send it again.');
+  const [first] = piece.segments;
+  const segments = first?.held ? [{ ...first, held: { ...first.held, rider: undefined } }] : piece.segments;
   store.db.run(
-    'INSERT INTO writes (id, receipt, piece, content, number, start) VALUES (?, ?, ?, ?, ?, ?)',
+    'INSERT INTO writes (id, receipt, piece, content, number, start, bytes) VALUES (?, ?, ?, ?, ?, ?, ?)',
     piece.id,
     toJson(receipt),
-    toJson(piece),
+    toJson({ ...piece, segments }),
     place?.content ?? null,
     place?.number ?? null,
     place?.start ?? null,
+    first?.held?.rider?.bytes ?? null,
   );
 }
 
@@ -91,11 +100,14 @@ export function discardPart(store: Store, id: string): void {
 
 export function pieceById(db: Database, id: string): PlacedPiece | undefined {
   const row = db.first<PieceRow>(
-    'SELECT piece, number, start FROM writes WHERE id = ? AND piece IS NOT NULL',
+    'SELECT piece, number, start, bytes FROM writes WHERE id = ? AND piece IS NOT NULL',
     id,
   );
-  return row && placed(row);
+  return row && placed(db, row);
 }
+
+/** For a reader whose pack has been compacted since it looked the piece up. */
+export const pieceNow = (id: string, { db }: Store): PlacedPiece | undefined => pieceById(db, id);
 
 /** A page of the pieces that hold the bytes from `start` up to `end`. */
 export function piecesIn(
@@ -108,8 +120,9 @@ export function piecesIn(
     start,
   );
   return pageOf(
+    db,
     db.rows<PieceRow>(
-      'SELECT piece, number, start FROM writes WHERE content = ? AND start >= ? AND start < ? ORDER BY start LIMIT ?',
+      'SELECT piece, number, start, bytes FROM writes WHERE content = ? AND start >= ? AND start < ? ORDER BY start LIMIT ?',
       content,
       first?.start ?? 0,
       end,
@@ -124,8 +137,9 @@ export function piecesAfter(
   { db }: Store,
 ) {
   return pageOf(
+    db,
     db.rows<PieceRow>(
-      'SELECT piece, number, start FROM writes WHERE content = ? AND number > ? ORDER BY number LIMIT ?',
+      'SELECT piece, number, start, bytes FROM writes WHERE content = ? AND number > ? ORDER BY number LIMIT ?',
       content,
       after,
       limit,

@@ -58,4 +58,15 @@ export const MIGRATIONS = [
      PRIMARY KEY (mirror, key)
    ) WITHOUT ROWID;
    CREATE INDEX deliveries_by_state ON deliveries (mirror, state, due_at);`,
+
+  `ALTER TABLE writes ADD COLUMN bytes BLOB;  -- of a small piece, until it is packed
+
+   CREATE TABLE packs (
+     id TEXT PRIMARY KEY,              -- that of its first blob
+     blob TEXT,                        -- the id of its blob, once it has been compacted
+     pack TEXT NOT NULL,               -- a Pack
+     compact_at INTEGER
+   ) WITHOUT ROWID;
+   CREATE INDEX compacted_packs ON packs (blob) WHERE blob IS NOT NULL;
+   CREATE INDEX packs_to_compact ON packs (compact_at) WHERE compact_at IS NOT NULL;`,
 ];

@@ -3,6 +3,7 @@ import { isRecord } from '../../../portable/lib/json.ts';
 import type { BucketSettings } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
+import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
@@ -12,6 +13,7 @@ import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
 import { type Courier, Dispatcher } from './dispatcher.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
 import { GroupCommit } from './group-commit.ts';
+import { Hold } from './hold.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
 import { KeyCheck } from './key-check.ts';
 import { listObjects, listUploads, listVersions } from './listing.ts';
@@ -20,10 +22,11 @@ import {
   firstSchedule,
   type MaintenanceHost,
   maintenanceJobs,
+  packingJob,
   type Schedule,
 } from './maintenance.ts';
 import { amend, append, commit, find, precheck, remove } from './objects.ts';
-import { GRACE, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
+import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
@@ -64,6 +67,7 @@ export class Shard extends DurableObject<CatalogEnv> {
   #alarmAt = Number.POSITIVE_INFINITY;
   #wantedAt = Number.POSITIVE_INFINITY;
   readonly #capacity = new Capacity();
+  readonly #hold = new Hold(this.#db);
   readonly #group = new GroupCommit();
   readonly #dispatcher = new Dispatcher(
     (...job) => (this.ctx.exports as { Courier: { deliver: Courier } }).Courier.deliver(...job),
@@ -85,6 +89,7 @@ export class Shard extends DurableObject<CatalogEnv> {
       nextAt: () => this.#dispatcher.nextWake(this.#store()),
       run: () => this.#dispatcher.dispatch(),
     },
+    packingJob(this.#host, this.#hold),
     ...maintenanceJobs(this.#host),
   ];
 
@@ -103,6 +108,7 @@ export class Shard extends DurableObject<CatalogEnv> {
   readonly ongoing = {
     piecesIn,
     piecesAfter,
+    pieceNow,
     delivered: this.#dispatcher.delivered.bind(this.#dispatcher),
   };
 
@@ -149,6 +155,8 @@ export class Shard extends DurableObject<CatalogEnv> {
     if (identity.sealed && name in WRITES) stale();
     if (GROWING.has(name)) this.#capacity.check(this.#db, identity.bucket);
     if (name in READS) return invoke(READS, name, input, this.#store());
+    const { piece } = input as { piece?: Piece };
+    if (piece) this.#hold.admit(piece, this.#store());
     return this.#transact((store) => invoke(WRITES, name, input, store));
   }
 
