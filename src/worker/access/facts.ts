@@ -3,17 +3,7 @@ import { DAY, isoDate, SECOND } from '../../portable/lib/time.ts';
 import type { AclRequest, Permission } from '../../portable/model/acl.ts';
 import type { Facts, Pair, Tier } from '../../portable/model/object.ts';
 import type { Intent } from './permissions.ts';
-
-/** What is known of a request apart from its operation. */
-export interface Circumstances {
-  account?: string;
-  accessKeyId?: string;
-  sourceIp?: string;
-  secure: boolean;
-  referer?: string;
-  userAgent?: string;
-  signature?: { version: string; kind: 'REST-HEADER' | 'REST-QUERY-STRING' | 'POST'; signedAt?: number };
-}
+import type { Requester } from './requester.ts';
 
 const GRANT_KEYS: Record<Permission, string> = {
   READ: 's3:x-amz-grant-read',
@@ -60,13 +50,13 @@ function grantValues({ grants = [] }: AclRequest): Values {
   );
 }
 
-const circumstanceValues = (request: Circumstances, now: number): Values => ({
+const requesterValues = (request: Requester, now: number): Values => ({
   'aws:currenttime': isoDate(now),
   'aws:epochtime': Math.floor(now / SECOND),
-  'aws:principalaccount': request.account ?? 'anonymous',
-  'aws:principalarn': request.account && `arn:aws:iam::${request.account}:root`,
-  'aws:userid': request.account ?? 'anonymous',
-  'aws:username': request.accessKeyId,
+  'aws:principalaccount': request.principal?.account ?? 'anonymous',
+  'aws:principalarn': request.principal && `arn:aws:iam::${request.principal.account}:root`,
+  'aws:userid': request.principal?.account ?? 'anonymous',
+  'aws:username': request.principal?.accessKeyId,
   'aws:referer': request.referer,
   'aws:securetransport': request.secure,
   'aws:sourceip': request.sourceIp,
@@ -124,10 +114,10 @@ function intentValues(intent: Intent, now: number): Values {
 /** What a request says about the object that it makes. */
 export const describedFacts = (intent: Intent): Facts => factsOf(describedValues(intent));
 
-export function requestFacts(request: Circumstances, intent: Intent, existingTags?: readonly Pair[]): Facts {
+export function requestFacts(request: Requester, intent: Intent, existingTags?: readonly Pair[]): Facts {
   const now = Date.now();
   return factsOf({
-    ...circumstanceValues(request, now),
+    ...requesterValues(request, now),
     ...describedValues(intent),
     ...intentValues(intent, now),
     ...tagValues('s3:existingobjecttag', existingTags),
@@ -139,7 +129,7 @@ export function factName(key: string): string | undefined {
   const [, family, tag] = /^(s3:(?:request|existing)objecttag)\/(.+)$/is.exec(key) ?? [];
   if (family) return `${family.toLowerCase()}/${tag}`;
   const known = {
-    ...circumstanceValues({ secure: false }, 0),
+    ...requesterValues({ secure: false }, 0),
     ...describedValues({}),
     ...intentValues({}, 0),
   };

@@ -17,6 +17,8 @@ export interface Principal {
   scope?: TokenScope;
   requestsPerSecond?: number;
   bytesPerSecond?: number;
+  /** Which state of the key's record this comes from, and when it was read. The root key has no record. */
+  record?: { id: string; revision: string | undefined; readAt: number };
 }
 
 const UPLOAD: Action[] = ['PutObject', 'AbortMultipartUpload', 'ListMultipartUploadParts'];

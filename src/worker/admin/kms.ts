@@ -12,10 +12,10 @@ async function change(
   edit: (key: KmsKey) => Promise<Partial<KmsKey>> | Partial<KmsKey>,
 ): Promise<KmsKeySummary> {
   const from =
-    (await directory.kmsKeys(account, true)).find((key) => key.name === name || key.id === name) ??
+    (await directory.kmsKeys(account, 'fresh')).find((key) => key.name === name || key.id === name) ??
     fail('NoSuchEntity', `The account ${account} has no KMS key ${name}. See: putgate kms list`);
   const key = await registryOf(env)('replaceKmsKey', { from, to: { ...from, ...(await edit(from)) } });
-  await directory.kmsKeys(account, true);
+  await directory.kmsKeys(account, 'fresh');
   return summary(key);
 }
 

@@ -1,16 +1,20 @@
 import { DurableObject } from 'cloudflare:workers';
 import { Serial } from '../../portable/lib/queue.ts';
-import { SECOND } from '../../portable/lib/time.ts';
+import { SECOND, sleep } from '../../portable/lib/time.ts';
 import {
   type BucketChange,
   type BucketSettings,
+  type CorsRule,
   checkChange,
   noSuchBucket,
 } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
+import { shardOf } from '../../portable/model/ids.ts';
 import { Database } from './database.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
-import { registryOf, shardsOf } from './stubs.ts';
+import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
+import { KEY_TRUSTED_FOR } from './stamp.ts';
+import { registryOf, shardAt, shardsOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1'];
 const SETTLE_AGAIN_AFTER = 5 * SECOND;
@@ -28,10 +32,29 @@ export class Bucket extends DurableObject<CatalogEnv> {
   readonly #db = new Database(this.ctx.storage, MIGRATIONS);
   readonly #serial = new Serial();
   #state = this.#db.get<State>('bucket');
+  #corsLeasedAt = 0;
 
   readonly api = {
     read: (_: null): BucketSettings | undefined =>
       this.#state?.phase === 'deleted' ? undefined : this.#state?.settings,
+
+    /** For a cold isolate, which is far from both objects while they are near each other. */
+    readWithUpload: async (
+      query: UploadQuery,
+    ): Promise<{ bucket: BucketSettings; upload?: FoundUpload } | undefined> => {
+      const bucket = this.api.read(null);
+      if (!bucket) return undefined;
+      const shard = shardAt(this.env, bucket, shardOf(query.key, bucket.shards));
+      // After a failure the Worker asks the shard itself.
+      return { bucket, upload: await shard('findUpload', query).catch(() => undefined) };
+    },
+
+    /** The Worker answers preflights from these for a few seconds, and a change to them waits that out. */
+    leaseCors: (_: null): CorsRule[] | undefined => {
+      const bucket = this.api.read(null);
+      if (bucket?.cors) this.#corsLeasedAt = Date.now();
+      return bucket && (bucket.cors ?? []);
+    },
 
     /** Gives the bucket that has the name afterwards, which is an earlier one if its id differs. */
     create: (settings: BucketSettings): Promise<BucketSettings> =>
@@ -54,7 +77,7 @@ export class Bucket extends DurableObject<CatalogEnv> {
         checkChange(existing, input.change);
         const settings = { ...existing, ...input.change, epoch: existing.epoch + 1 };
         await this.#enter('changed', settings);
-        await this.#settle();
+        await Promise.all([this.#settle(), 'cors' in input.change && this.#outwaitCorsLeases()]);
         return settings;
       }),
 
@@ -76,6 +99,7 @@ export class Bucket extends DurableObject<CatalogEnv> {
           }
         }
         if (!empty) fail('BucketNotEmpty', 'The bucket still holds objects, versions or delete markers.');
+        await this.#outwaitCorsLeases();
       }),
   };
 
@@ -100,6 +124,11 @@ export class Bucket extends DurableObject<CatalogEnv> {
     this.#db.set('bucket', { phase, settings });
     this.#state = { phase, settings };
     await (phase === 'settled' ? this.ctx.storage.deleteAlarm() : this.#settleLater());
+  }
+
+  async #outwaitCorsLeases(): Promise<void> {
+    const left = this.#corsLeasedAt + KEY_TRUSTED_FOR - Date.now();
+    if (left > 0) await sleep(Math.min(left, KEY_TRUSTED_FOR));
   }
 
   #settleLater(): Promise<void> {

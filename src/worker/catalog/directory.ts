@@ -1,46 +1,78 @@
 import { BoundedCache } from '../../portable/lib/cache.ts';
-import { SECOND } from '../../portable/lib/time.ts';
 import {
   type BucketChange,
   type BucketSettings,
+  type CorsRule,
   isBucketName,
   noSuchBucket,
 } from '../../portable/model/bucket.ts';
 import type { KeyRecord, KmsKey } from '../../portable/model/credentials.ts';
+import { shardOf } from '../../portable/model/ids.ts';
+import type { Upload } from '../../portable/model/object.ts';
+import { Lookups, type Reading } from './lookups.ts';
+import { type Freshness, Remembered } from './remembered.ts';
 import type { CatalogEnv } from './rpc.ts';
-import { accessKeyOf, bucketOf, registryOf } from './stubs.ts';
+import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
+import type { RememberedKeys } from './stamp.ts';
+import { accessKeyOf, bucketOf, registryOf, shardAt } from './stubs.ts';
 
-/** How long a revoked access key or a disabled KMS key may go on working in another isolate. */
-export const KEY_CACHE_LIFETIME = 5 * SECOND;
+/** A bucket, and the multipart upload that was asked for with it, if that exists. */
+export interface Preloaded {
+  bucket: BucketSettings;
+  upload?: FoundUpload;
+}
 
-/** Buckets and keys by name, with one isolate's caches. */
+/** Buckets, keys and open uploads by name, as one isolate remembers them. */
 export class Directory {
   readonly #env: CatalogEnv;
-  // No lifetime: a shard refuses a call that was decided on old settings.
-  readonly #buckets = new BoundedCache<BucketSettings>(256);
-  readonly #accessKeys = new BoundedCache<KeyRecord>(1000, KEY_CACHE_LIFETIME);
-  readonly #kmsKeys = new BoundedCache<KmsKey[]>(256, KEY_CACHE_LIFETIME);
+  readonly #buckets;
+  readonly #accessKeys;
+  readonly #kmsKeys;
+  readonly #corsRules;
+  // An upload's record never changes, and its shard refuses a part once it has ended.
+  readonly #uploads = new BoundedCache<Upload>(500);
+  readonly #preloads = new Lookups<Preloaded | undefined>();
 
   constructor(env: CatalogEnv) {
     this.#env = env;
+    this.#buckets = new Remembered<BucketSettings>(256, async (name) =>
+      isBucketName(name) ? bucketOf(env, name)('read', null) : undefined,
+    );
+    this.#corsRules = new Remembered<CorsRule[]>(256, async (name) =>
+      isBucketName(name) ? bucketOf(env, name)('leaseCors', null) : undefined,
+    );
+    this.#accessKeys = new Remembered<KeyRecord>(1000, async (id) => {
+      const key = /^[\w.-]{3,128}$/.test(id) ? await accessKeyOf(env, id)('read', null) : undefined;
+      return key?.revokedAt ? undefined : key;
+    });
+    this.#kmsKeys = new Remembered<KmsKey[]>(256, (account) => registryOf(env)('listKmsKeys', { account }));
   }
 
+  /** Of any age: a shard refuses a call that was decided on old settings. */
   cachedBucket(name: string): BucketSettings | undefined {
-    return this.#buckets.get(name);
+    return this.#buckets.peek(name)?.value;
   }
 
-  async freshBucket(name: string): Promise<BucketSettings> {
-    const bucket = isBucketName(name) ? await bucketOf(this.#env, name)('read', null) : undefined;
-    if (bucket) return this.#buckets.set(name, bucket);
-    this.#buckets.delete(name);
-    return noSuchBucket(name);
+  async bucket(name: string, freshness: Freshness): Promise<BucketSettings> {
+    return (await this.#buckets.read(name, freshness))?.value ?? noSuchBucket(name);
+  }
+
+  freshBucket(name: string): Promise<BucketSettings> {
+    return this.bucket(name, 'fresh');
+  }
+
+  /** Fetches in one far trip what a request will need and this isolate lacks. Undefined if it lacks nothing. */
+  preload(name: string, query: UploadQuery | undefined): Promise<Preloaded> | undefined {
+    const bucket = this.cachedBucket(name);
+    if (!query || !isBucketName(name))
+      return bucket ? undefined : this.bucket(name, 'any').then((found) => ({ bucket: found }));
+    if (bucket && this.rememberedUpload(bucket, query)) return undefined;
+    return this.#preloadWithUpload(name, query, bucket);
   }
 
   async createBucket(bucket: BucketSettings): Promise<BucketSettings> {
-    return this.#buckets.set(
-      bucket.name,
-      await bucketOf(this.#env, bucket.name, bucket.pin)('create', bucket),
-    );
+    const created = await bucketOf(this.#env, bucket.name, bucket.pin)('create', bucket);
+    return this.#buckets.keep(bucket.name, created);
   }
 
   async changeBucket(
@@ -48,28 +80,65 @@ export class Directory {
     change: BucketChange,
     ifEpoch?: number,
   ): Promise<BucketSettings> {
-    return this.#buckets.set(name, await bucketOf(this.#env, name)('change', { id, change, ifEpoch }));
+    return this.#buckets.keep(name, await bucketOf(this.#env, name)('change', { id, change, ifEpoch }));
   }
 
   async deleteBucket({ name, id }: BucketSettings): Promise<void> {
     await bucketOf(this.#env, name)('remove', id);
-    this.#buckets.delete(name);
+    this.#buckets.forget(name);
   }
 
-  /** Undefined for a key that is unknown or revoked. Neither is cached, so a new key works at once. */
-  async accessKey(id: string): Promise<KeyRecord | undefined> {
-    const cached = this.#accessKeys.get(id);
-    if (cached || !/^[\w.-]{3,128}$/.test(id)) return cached;
-    const key = await accessKeyOf(this.#env, id)('read', null);
-    return key && !key.revokedAt ? this.#accessKeys.set(id, key) : undefined;
+  /** `recent` rules are the current ones: the bucket holds a change back until they have lapsed. */
+  async corsRules(name: string, freshness: Freshness): Promise<Reading<CorsRule[]>> {
+    return (await this.#corsRules.read(name, freshness)) ?? noSuchBucket(name);
   }
 
-  async kmsKeys(account: string, fresh: boolean): Promise<KmsKey[]> {
-    const cached = fresh ? undefined : this.#kmsKeys.get(account);
-    return cached ?? this.#kmsKeys.set(account, await registryOf(this.#env)('listKmsKeys', { account }));
+  /** Undefined for a key that is unknown or revoked. */
+  accessKey(id: string, freshness: Freshness): Promise<Reading<KeyRecord> | undefined> {
+    return this.#accessKeys.read(id, freshness);
   }
 
   forgetAccessKey(id: string): void {
-    this.#accessKeys.delete(id);
+    this.#accessKeys.forget(id);
+  }
+
+  async kmsKeys(account: string, freshness: Freshness): Promise<KmsKey[]> {
+    return (await this.#kmsKeys.read(account, freshness))?.value ?? [];
+  }
+
+  /** When this isolate last knew the KMS key to be enabled. */
+  kmsKeyStamp(account: string, id: string): NonNullable<RememberedKeys['kmsKey']> {
+    const copy = this.#kmsKeys.peek(account);
+    return { id, readAt: copy?.value.some((key) => key.id === id && key.enabled) ? copy.readAt : 0 };
+  }
+
+  rememberedUpload({ id }: BucketSettings, { key, uploadId }: UploadQuery): Upload | undefined {
+    const upload = this.#uploads.get(`${id}/${uploadId}`);
+    return upload?.key === key ? upload : undefined;
+  }
+
+  rememberUpload({ id }: BucketSettings, upload: Upload): void {
+    this.#uploads.set(`${id}/${upload.id}`, upload);
+  }
+
+  async #preloadWithUpload(name: string, query: UploadQuery, known?: BucketSettings): Promise<Preloaded> {
+    const viaBucket = () => bucketOf(this.#env, name)('readWithUpload', query);
+    const viaShard = (bucket: BucketSettings) =>
+      shardAt(
+        this.#env,
+        bucket,
+        shardOf(query.key, bucket.shards),
+      )('findUpload', query).then((upload) => ({ bucket, upload }), viaBucket);
+    const { value } = await this.#preloads.read(
+      JSON.stringify([name, query]),
+      () => (known ? viaShard(known) : viaBucket()),
+      // A list of parts must be no older than the request that completes them.
+      (found) => found?.upload !== undefined && !query.withParts,
+    );
+    if (!value) return noSuchBucket(name);
+    const { bucket, upload } = value;
+    if (bucket !== known) this.#buckets.keep(name, bucket);
+    if (upload && !upload.completion) this.rememberUpload(bucket, upload.upload);
+    return value;
   }
 }

@@ -9,11 +9,10 @@ import { SMALL_DOCUMENT, textBody } from '../dialects/codecs/bodies.ts';
 import { DIALECTS } from '../dialects/index.ts';
 import { Wire } from '../dialects/wire.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
-import { Lease } from '../stream/budget.ts';
 import { addressOf, messageOf } from './address.ts';
 import { authenticate } from './authenticate.ts';
+import { RequestContext } from './context.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
-import { bodyOf } from './serve.ts';
 
 const HEADERS = { 'cache-control': 'no-store' };
 
@@ -23,14 +22,12 @@ export const jsonError = ({ kind, message }: GatewayError): Response =>
 export async function serveAdmin(request: Request, env: Env, name: string): Promise<Response> {
   const services = servicesOf(env);
   const { s3: dialect } = DIALECTS;
-  const startedAt = Date.now();
-  const lease = new Lease();
-  const body = bodyOf(request, services, lease);
+  const address = addressOf(request.url, services.settings.domains);
+  const { body, lease, startedAt } = new RequestContext(request, services, address, () => {});
   let keyId: string | undefined;
   let failure: GatewayError | undefined;
   let response: Response;
   try {
-    const address = addressOf(request.url, services.settings.domains);
     const message = messageOf(request, address);
     if (schemeOf(message) !== s3V4) fail('AccessDenied', 'Sign the command with SigV4 and the root key.');
     const { principal, proof, claim } = await authenticate(services, s3V4, dialect, message);

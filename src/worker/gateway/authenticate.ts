@@ -4,6 +4,7 @@ import { fail, isKind } from '../../portable/model/errors.ts';
 import type { Claim, Fields, FormScheme, Message, Proof, Scheme } from '../../portable/signing/message.ts';
 import { checkTokenTime, readToken, tokenSecret } from '../../portable/signing/token.ts';
 import type { Principal } from '../access/principal.ts';
+import type { Freshness } from '../catalog/remembered.ts';
 import type { Dialect } from '../dialects/dialect.ts';
 import type { Services } from '../operations/services.ts';
 import { pathStyle } from './address.ts';
@@ -19,6 +20,7 @@ const unknownKey = (): never =>
 async function permanentKey(
   services: Services,
   accessKeyId: string,
+  freshness: Freshness,
 ): Promise<Signer & { tokensValidFrom?: number }> {
   const { settings, directory, master } = services;
   if (accessKeyId === settings.rootAccessKey) {
@@ -27,10 +29,11 @@ async function permanentKey(
       secret: settings.rootSecretKey,
     };
   }
-  const key = (await directory.accessKey(accessKeyId)) ?? unknownKey();
+  const { value: key, readAt } = (await directory.accessKey(accessKeyId, freshness)) ?? unknownKey();
+  const record = { id: accessKeyId, revision: key.revision, readAt };
   const { account, policy, requestsPerSecond, bytesPerSecond, tokensValidFrom } = key;
   return {
-    principal: { account, accessKeyId, isRoot: false, policy, requestsPerSecond, bytesPerSecond },
+    principal: { account, accessKeyId, isRoot: false, policy, requestsPerSecond, bytesPerSecond, record },
     secret: await master.openText(key.sealedSecret, `access key ${accessKeyId}`),
     tokensValidFrom,
   };
@@ -40,12 +43,14 @@ export async function signerOf(
   services: Services,
   accessKeyId: string,
   sessionToken: string | undefined,
+  freshness: Freshness = 'recent',
+  now = Date.now(),
 ): Promise<Signer> {
-  if (!sessionToken) return permanentKey(services, accessKeyId);
+  if (!sessionToken) return permanentKey(services, accessKeyId, freshness);
   const claims = readToken(sessionToken);
   if (claims.id !== accessKeyId) fail('InvalidToken', 'The security token belongs to another access key.');
-  checkTokenTime(claims, Date.now());
-  const parent = await permanentKey(services, claims.parent);
+  checkTokenTime(claims, now);
+  const parent = await permanentKey(services, claims.parent, freshness);
   if (claims.issuedAt < (parent.tokensValidFrom ?? 0)) unknownKey();
   return {
     principal: {
@@ -59,8 +64,39 @@ export async function signerOf(
   };
 }
 
+/** Reads a request's key again, and gives its rights as they are now. Throws if it no longer stands. */
+export type Renew = (freshness: Freshness) => Promise<Principal>;
+
+/** Checks a signature with the secret that the isolate remembers, and with a fresh one before it says no. */
+async function checkSignature<Result>(
+  services: Services,
+  accessKeyId: string,
+  sessionToken: string | undefined,
+  verify: (secret: string) => Promise<Result>,
+): Promise<{ principal: Principal; renew: Renew; result: Result }> {
+  // A token that expires while a body is sent still finishes that request, as at the vendors.
+  const arrivedAt = Date.now();
+  const read = (freshness: Freshness) => signerOf(services, accessKeyId, sessionToken, freshness, arrivedAt);
+  let signer = await read('any');
+  const result = await verify(signer.secret).catch(async (error) => {
+    if (!signer.principal.record || !isKind(error, 'SignatureDoesNotMatch')) throw error;
+    const { secret } = signer;
+    signer = await read('fresh');
+    if (equalSecrets(secret, signer.secret)) throw error;
+    return verify(signer.secret);
+  });
+  const renew: Renew = async (freshness) => {
+    const { principal, secret } = await read(freshness);
+    const isSame = equalSecrets(secret, signer.secret) && principal.account === signer.principal.account;
+    return isSame ? principal : unknownKey();
+  };
+  return { principal: signer.principal, renew, result };
+}
+
 export interface Authenticated {
+  /** From a copy of the key of any age. A shard must check it, or `renew` replace it, before anything is done. */
   principal: Principal;
+  renew: Renew;
   claim: Claim;
   proof: Proof;
   /** The message that the signature is of. */
@@ -75,16 +111,23 @@ export async function authenticate(
 ): Promise<Authenticated> {
   const claim = scheme.read(received);
   claim.checkTime(Date.now());
-  const { principal, secret } = await signerOf(services, claim.accessKeyId, claim.sessionToken);
   let message = received;
-  const proof = await claim.verify(secret).catch((error) => {
-    const repeats =
-      dialect.repeatsBucket && received.hosted && received.rawPath.startsWith(`/${received.bucket}/`);
-    if (!repeats || !isKind(error, 'SignatureDoesNotMatch')) throw error;
-    // The signature covers the bucket and the key, so it tells which reading the client meant.
-    message = { ...received, ...pathStyle(received.rawPath) };
-    return scheme.read(message).verify(secret);
-  });
+  const verify = (secret: string) =>
+    claim.verify(secret).catch(async (error) => {
+      const repeats =
+        dialect.repeatsBucket && received.hosted && received.rawPath.startsWith(`/${received.bucket}/`);
+      if (!repeats || !isKind(error, 'SignatureDoesNotMatch')) throw error;
+      // The signature covers the bucket and the key, so it tells which reading the client meant.
+      const byPath = { ...received, ...pathStyle(received.rawPath) };
+      const proof = await scheme.read(byPath).verify(secret);
+      message = byPath;
+      return proof;
+    });
+  const {
+    principal,
+    renew,
+    result: proof,
+  } = await checkSignature(services, claim.accessKeyId, claim.sessionToken, verify);
   if (!proof.coversBucket && !services.settings.cosUnsignedBucket) {
     fail(
       'AccessDenied',
@@ -92,24 +135,25 @@ export async function authenticate(
         'and sign Host, or set PUTGATE_COS_UNSIGNED_BUCKET.',
     );
   }
-  return { principal, claim, proof, message };
+  return { principal, renew, claim, proof, message };
 }
 
 export async function authenticateForm(
   services: Services,
   scheme: FormScheme,
   form: Fields,
-): Promise<Principal> {
+): Promise<Pick<Authenticated, 'principal' | 'renew'>> {
   const missing = ['policy', scheme.signatureField].find((name) => !form.get(name));
   if (missing) fail('InvalidArgument', `A signed form needs the field ${missing}.`);
-  const { principal, secret } = await signerOf(
+  const signed = await checkSignature(
     services,
     scheme.accessKeyId(form),
     form.get(scheme.tokenField),
+    async (secret) => {
+      if (equalSecrets(await scheme.sign(form, secret), form.get(scheme.signatureField) ?? '')) return;
+      fail('SignatureDoesNotMatch', "The form's signature does not match its policy. Check the secret key.");
+    },
   );
-  if (!equalSecrets(await scheme.sign(form, secret), form.get(scheme.signatureField) ?? '')) {
-    fail('SignatureDoesNotMatch', "The form's signature does not match its policy. Check the secret key.");
-  }
   scheme.checkTime?.(form, Date.now());
-  return principal;
+  return signed;
 }

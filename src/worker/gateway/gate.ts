@@ -10,18 +10,11 @@ import {
   type WriteConditions,
 } from '../../portable/model/object.ts';
 import { type Decision, decide, type Situation } from '../access/decide.ts';
-import { type Circumstances, requestFacts } from '../access/facts.ts';
+import { requestFacts } from '../access/facts.ts';
 import { type Intent, type Need, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
-import type { Principal } from '../access/principal.ts';
+import type { Requester } from '../access/requester.ts';
 import type { Catalog } from '../catalog/client.ts';
 import type { Call, Located } from '../operations/call.ts';
-
-export interface Visitor {
-  principal: Principal | undefined;
-  circumstances: Circumstances;
-  /** Whether the request agrees to be charged. */
-  pays: boolean;
-}
 
 export interface Admission {
   guard: WriteConditions;
@@ -38,10 +31,10 @@ function enforce(decision: Decision): Decision & { allowed: true } {
 }
 
 export class Gate {
-  readonly #visitor: Visitor;
+  readonly #requester: Requester;
 
-  constructor(visitor: Visitor) {
-    this.#visitor = visitor;
+  constructor(requester: Requester) {
+    this.#requester = requester;
   }
 
   /** For an operation that needs no existing bucket. */
@@ -56,6 +49,7 @@ export class Gate {
     key: string,
     intent: Intent,
     expectedOwner?: string,
+    upload?: Call['upload'],
   ): Promise<Admission> {
     const rule: Rule = PERMISSIONS[operation];
     const charged = this.#checkBucket(catalog.bucket, expectedOwner);
@@ -63,7 +57,6 @@ export class Gate {
     if (rule.on === 'object')
       return { guard: {}, charged, target: await this.#admitToObject(catalog, key, intent, needs) };
     if (rule.on !== 'upload') return { charged, guard: await this.#admitToKey(catalog, key, intent, needs) };
-    const upload = await catalog.of(key)('findUpload', { key, uploadId: intent.uploadId ?? '' });
     const guard = await this.#admitToKey(catalog, key, intent, needs, upload?.upload.facts);
     return { charged, guard, upload: upload ?? noSuchUpload() };
   }
@@ -75,7 +68,7 @@ export class Gate {
   }
 
   #checkBucket(bucket: BucketSettings, expectedOwner: string | undefined): boolean {
-    const { principal, pays } = this.#visitor;
+    const { principal, pays } = this.#requester;
     if ((expectedOwner ?? bucket.owner) !== bucket.owner)
       deny('The bucket does not have the expected owner.');
     const charged = Boolean(bucket.requesterPays) && principal?.account !== bucket.owner;
@@ -91,7 +84,7 @@ export class Gate {
     object?: Attributes,
     earlier?: Facts,
   ): Situation {
-    const { principal, circumstances } = this.#visitor;
+    const { principal } = this.#requester;
     let facts: Facts | undefined;
     return {
       principal,
@@ -101,7 +94,7 @@ export class Gate {
       object,
       // Only a policy with conditions ever asks.
       facts: () => {
-        facts ??= { ...requestFacts(circumstances, intent, object?.tags), ...earlier };
+        facts ??= { ...requestFacts(this.#requester, intent, object?.tags), ...earlier };
         return facts;
       },
     };

@@ -2,10 +2,7 @@
 
 import { fail } from '../../portable/model/errors.ts';
 import { schemeOf, schemeOfForm } from '../../portable/signing/inbound.ts';
-import type { Message } from '../../portable/signing/message.ts';
-import type { Circumstances } from '../access/facts.ts';
-import type { Principal } from '../access/principal.ts';
-import type { Command, Dialect } from '../dialects/dialect.ts';
+import type { Command } from '../dialects/dialect.ts';
 import { checkFormPolicy } from '../dialects/form/policy.ts';
 import {
   expandFields,
@@ -17,57 +14,38 @@ import {
 import { DIALECTS } from '../dialects/index.ts';
 import { route } from '../dialects/route.ts';
 import { Wire } from '../dialects/wire.ts';
-import type { Services } from '../operations/services.ts';
 import { BLOCK } from '../stream/blocks.ts';
-import type { Lease } from '../stream/budget.ts';
 import { isForm, MAX_FORM_FIELDS, readForm } from '../stream/form.ts';
-import type { RequestBody } from '../stream/request-body.ts';
-import { type Address, checkHeadersIntact, guessDialect } from './address.ts';
+import { checkHeadersIntact, guessDialect } from './address.ts';
 import { authenticate, authenticateForm } from './authenticate.ts';
-import { admitRequest } from './key-limits.ts';
+import type { RequestContext } from './context.ts';
 
-/** What is learned of a request on its way in. A failure at any point is answered with what is known by then. */
-export interface Arrival {
-  services: Services;
-  address: Address;
-  message: Message;
-  body: RequestBody;
-  lease: Lease;
-  /** Set once a signature or a form has shown it. */
-  dialect?: Dialect;
-  principal?: Principal;
-  signature?: Circumstances['signature'];
-}
-
-export const dialectOf = ({ dialect, address, message }: Arrival): Dialect =>
-  dialect ?? guessDialect(address, [...message.headers.keys(), ...message.query.keys()]);
-
-interface Taken {
+interface Parsed {
   wire: Wire;
   command: Command;
 }
 
-async function takeRequest(arrival: Arrival): Promise<Taken> {
-  const { services, address, body, lease } = arrival;
-  const scheme = schemeOf(arrival.message);
-  if (scheme) arrival.dialect = DIALECTS[scheme.dialect];
-  const dialect = dialectOf(arrival);
-  checkHeadersIntact(arrival.message, dialect);
-  const signed = scheme && (await authenticate(services, scheme, dialect, arrival.message));
+async function parsePlain(context: RequestContext): Promise<Parsed> {
+  const { services, address, body, lease } = context;
+  const scheme = schemeOf(context.message);
+  if (scheme) context.signedDialect = DIALECTS[scheme.dialect];
+  const { dialect } = context;
+  checkHeadersIntact(context.message, dialect);
+  const signed = scheme && (await authenticate(services, scheme, dialect, context.message));
   if (scheme && signed) {
     const { presigned, signedAt } = signed.claim;
-    arrival.message = signed.message;
-    arrival.principal = signed.principal;
-    arrival.signature = {
+    context.message = signed.message;
+    context.requester.principal = signed.principal;
+    context.renew = signed.renew;
+    context.requester.signature = {
       version: scheme.name,
       kind: presigned ? 'REST-QUERY-STRING' : 'REST-HEADER',
       signedAt,
     };
-    await admitRequest(services.env, signed.principal);
   }
   const wire = new Wire({
     dialect,
-    message: arrival.message,
+    message: context.message,
     proof: signed?.proof,
     origin: address.origin,
     body,
@@ -76,8 +54,8 @@ async function takeRequest(arrival: Arrival): Promise<Taken> {
   return { wire, command: await route(wire) };
 }
 
-async function takeForm(arrival: Arrival, contentType: string): Promise<Taken> {
-  const { services, address, message, body, lease } = arrival;
+async function parseForm(context: RequestContext, contentType: string): Promise<Parsed> {
+  const { services, address, message, body, lease } = context;
   const { bucket } = message;
   if (schemeOf(message))
     fail('InvalidArgument', 'A form is signed in its fields, not in a header or the URL.');
@@ -85,24 +63,25 @@ async function takeForm(arrival: Arrival, contentType: string): Promise<Taken> {
   const form = await readForm(body.blocks(), contentType);
   const scheme = schemeOfForm(form.fields);
   const dialect = scheme ? DIALECTS[scheme.dialect] : guessDialect(address, form.fields.keys());
-  arrival.dialect = dialect;
+  context.signedDialect = dialect;
   refuseOutsideFields(dialect, message);
   const fields = expandFields(form, bucket);
   const implied = impliedFields(dialect, form);
   let range = {};
   if (scheme) {
-    arrival.principal = await authenticateForm(services, scheme.form, form.fields);
-    arrival.signature = { version: scheme.name, kind: 'POST' };
-    await admitRequest(services.env, arrival.principal);
+    const { principal, renew } = await authenticateForm(services, scheme.form, form.fields);
+    context.requester.principal = principal;
+    context.renew = renew;
+    context.requester.signature = { version: scheme.name, kind: 'POST' };
     const mustNameBucket = !(scheme.dialect === 'cos' && services.settings.cosUnsignedBucket);
     range = checkFormPolicy(fields, scheme.form, { bucket, mustNameBucket, implied });
   }
   // Only the fields count from here on: the request's own headers and query are not signed.
   const headers = fieldsAsHeaders(dialect, new Map([...Object.entries(implied), ...fields]));
-  arrival.message = { ...message, key: fields.get('key') ?? '', headers, query: new Map() };
+  context.message = { ...message, key: fields.get('key') ?? '', headers, query: new Map() };
   const wire = new Wire({
     dialect,
-    message: arrival.message,
+    message: context.message,
     proof: undefined,
     origin: address.origin,
     body,
@@ -112,9 +91,9 @@ async function takeForm(arrival: Arrival, contentType: string): Promise<Taken> {
 }
 
 /** The one test of whether a request is a form upload. */
-export function take(arrival: Arrival): Promise<Taken> {
-  const { method, bucket, key, query, headers } = arrival.message;
+export function parseRequest(context: RequestContext): Promise<Parsed> {
+  const { method, bucket, key, query, headers } = context.message;
   const contentType = headers.get('content-type');
   const isUpload = method === 'POST' && bucket && !key && !query.has('delete') && isForm(contentType);
-  return isUpload ? takeForm(arrival, contentType) : takeRequest(arrival);
+  return isUpload ? parseForm(context, contentType) : parsePlain(context);
 }

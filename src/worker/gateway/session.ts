@@ -1,37 +1,29 @@
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
-import type { Trail } from '../../portable/model/mirror.ts';
 import type { WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
+import type { Fields } from '../../portable/signing/message.ts';
 import { type Intent, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
+import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import { Catalog } from '../catalog/client.ts';
+import type { Freshness } from '../catalog/remembered.ts';
+import type { FoundUpload } from '../catalog/shard/uploads.ts';
+import { takeRate } from '../dialects/codecs/params.ts';
+import type { Command } from '../dialects/dialect.ts';
+import type { Wire } from '../dialects/wire.ts';
+import { trailOf } from '../mirror/trail.ts';
 import type { Call, Located } from '../operations/call.ts';
 import { OPERATIONS } from '../operations/index.ts';
-import type { Services } from '../operations/services.ts';
-import type { Lease } from '../stream/budget.ts';
 import { Incoming } from '../stream/incoming.ts';
 import { steadyRate, type Throttle } from '../stream/pace.ts';
-import { type Admission, Gate, type Visitor } from './gate.ts';
-import { byteThrottle } from './key-limits.ts';
+import { edgeFacts } from './address.ts';
+import type { RequestContext } from './context.ts';
+import { type Admission, Gate } from './gate.ts';
+import { admitRequest, byteThrottle } from './key-limits.ts';
 
 const ATTEMPTS = 6;
-
-export interface Order {
-  services: Services;
-  visitor: Visitor;
-  operation: OperationName;
-  input: Intent;
-  bucketName: string;
-  key: string;
-  expectedOwner: string | undefined;
-  rate: number | undefined;
-  trail: Trail;
-  client(): ClientPlace;
-  lease: Lease;
-  background(work: Promise<unknown>): void;
-}
 
 const notLoaded = (what: string): never =>
   fail('InternalError', `The operation's rule does not load its ${what}.`);
@@ -39,34 +31,42 @@ const notLoaded = (what: string): never =>
 /** Takes one request through the gate and its operation, again if the bucket's settings were out of date. */
 export class Session implements Call {
   readonly services;
-  readonly principal;
   readonly bucketName;
   readonly key;
-  readonly client;
   readonly trail;
   readonly lease;
   readonly rate;
-  readonly background;
-  readonly #order: Order;
+  readonly #context: RequestContext;
+  readonly #operation: OperationName;
+  readonly #input: Intent;
+  readonly #expectedOwner: string | undefined;
   readonly #gate: Gate;
   #catalog: Catalog | undefined;
   #isFresh = false;
+  /** Looked up beside the key. It serves the first attempt only. */
+  #preloadedUpload: FoundUpload | undefined;
   #admission: Admission | undefined;
   #source: Located | undefined;
   #incoming: Incoming | undefined;
 
-  constructor(order: Order) {
-    this.#order = order;
-    this.#gate = new Gate(order.visitor);
-    this.services = order.services;
-    this.principal = order.visitor.principal;
-    this.bucketName = order.bucketName;
-    this.key = order.key;
-    this.client = order.client;
-    this.trail = order.trail;
-    this.lease = order.lease;
-    this.rate = order.rate;
-    this.background = order.background;
+  /** `headers` are the request's own, also for a form. */
+  constructor(context: RequestContext, wire: Wire, { operation, input }: Command, headers: Fields) {
+    context.requester.pays = wire.take('request-payer')?.toLowerCase() === 'requester';
+    this.#context = context;
+    this.#operation = operation;
+    this.#input = input;
+    this.#expectedOwner = wire.take('expected-bucket-owner');
+    this.#gate = new Gate(context.requester);
+    this.services = context.services;
+    this.lease = context.lease;
+    this.bucketName = wire.bucket;
+    this.key = wire.key;
+    this.rate = takeRate(wire);
+    this.trail = trailOf(headers);
+  }
+
+  get principal(): Principal | undefined {
+    return this.#context.requester.principal;
   }
 
   get catalog(): Catalog {
@@ -103,35 +103,41 @@ export class Session implements Call {
   }
 
   async run(): Promise<unknown> {
-    const { operation, input } = this.#order;
-    const rule: Rule = PERMISSIONS[operation];
-    const perform = () => OPERATIONS[operation](this, input as never);
+    const rule: Rule = PERMISSIONS[this.#operation];
+    const perform = () => OPERATIONS[this.#operation](this, this.#input as never);
     if (rule.on === 'account') {
-      this.#gate.admitToAccount(operation, this.bucketName, input);
+      await this.#renewKey('recent');
+      await this.#applyKeyLimits();
+      this.#gate.admitToAccount(this.#operation, this.bucketName, this.#input);
       return perform();
     }
-    const cached = rule.cached && this.services.directory.cachedBucket(this.bucketName);
-    if (cached) this.#catalog = new Catalog(this.services.env, cached);
-    else await this.#refresh();
+    await (rule.cached ? this.#recall() : this.#refresh('recent'));
+    await this.#applyKeyLimits();
     for (let attempt = 1; ; attempt++) {
       try {
         await this.#admit();
         return await perform();
       } catch (error) {
         const isStale = isKind(error, 'StaleSettings');
-        const fromCache = isRefusal(error) && !this.currentBucket;
-        if (!(isStale || fromCache) || attempt === ATTEMPTS || this.#incoming?.replayable === false)
+        const fromMemory = isRefusal(error) && !this.currentBucket;
+        if (!(isStale || fromMemory) || attempt === ATTEMPTS || this.#incoming?.replayable === false)
           throw error;
         if (attempt > 1) await sleep(backoff(attempt, 10, 500));
-        const { id, epoch } = this.bucket;
-        await this.#refresh();
-        if (!isStale && this.bucket.id === id && this.bucket.epoch === epoch) throw error;
+        const before = this.#decidedOn();
+        await this.#refresh('fresh');
+        if (!isStale && this.#decidedOn() === before) throw error;
       }
     }
   }
 
+  readonly client = (): ClientPlace => edgeFacts(this.#context.request);
+
+  background(work: Promise<unknown>): void {
+    this.#context.background(work);
+  }
+
   async decideAgain(): Promise<void> {
-    await this.#refresh();
+    await this.#refresh('fresh');
     await this.#admit();
   }
 
@@ -150,19 +156,74 @@ export class Session implements Call {
     return this.#incoming;
   }
 
-  async #refresh(): Promise<void> {
-    const { env, directory } = this.services;
-    this.#catalog = new Catalog(env, await directory.freshBucket(this.bucketName));
+  #decidedOn(): string {
+    return `${this.bucket.id} ${this.bucket.epoch} ${this.principal?.record?.revision}`;
+  }
+
+  #catalogOf(bucket: BucketSettings): Catalog {
+    return new Catalog(this.services.env, bucket, { accessKey: this.principal?.record });
+  }
+
+  /** Starts on the settings and key that the isolate remembers. The shard has the last word on both. */
+  async #recall(): Promise<void> {
+    const { directory } = this.services;
+    const preloaded = await this.#context.preloading;
+    const bucket = preloaded?.bucket.name === this.bucketName ? preloaded.bucket : undefined;
+    if (bucket && preloaded?.upload?.upload.key === this.key) this.#preloadedUpload = preloaded.upload;
+    this.#catalog = this.#catalogOf(
+      bucket ?? directory.cachedBucket(this.bucketName) ?? (await directory.bucket(this.bucketName, 'any')),
+    );
+  }
+
+  async #renewKey(freshness: Freshness): Promise<void> {
+    const { requester, renew } = this.#context;
+    if (renew && requester.principal?.record) requester.principal = await renew(freshness);
+  }
+
+  async #refresh(keyFreshness: Freshness): Promise<void> {
+    const reading = this.services.directory.freshBucket(this.bucketName);
+    // A revoked key is told so, whether or not the bucket exists.
+    reading.catch(() => {});
+    await this.#renewKey(keyFreshness);
+    this.#catalog = this.#catalogOf(await reading);
+    this.#preloadedUpload = undefined;
     this.#isFresh = true;
   }
 
+  /** A limited key asks its Durable Object. The KMS keys that a write will need are fetched meanwhile. */
+  async #applyKeyLimits(): Promise<void> {
+    const { principal } = this;
+    if (!principal?.requestsPerSecond && !principal?.bytesPerSecond) return;
+    const { env, directory } = this.services;
+    const bucket = this.#catalog?.bucket;
+    const { description } = this.#input;
+    const mode = description && (description.encryption ?? bucket?.encryption)?.mode;
+    await Promise.all([
+      admitRequest(env, principal),
+      bucket && (mode === 'kms' || mode === 'double') && directory.kmsKeys(bucket.owner, 'any'),
+    ]);
+  }
+
+  async #findUpload(): Promise<FoundUpload | undefined> {
+    const { directory } = this.services;
+    const { bucket, key } = this;
+    const query = {
+      key,
+      uploadId: this.#input.uploadId ?? '',
+      withParts: this.#operation === 'CompleteUpload',
+    };
+    if (this.#preloadedUpload?.upload.id === query.uploadId && !this.#preloadedUpload.completion)
+      return this.#preloadedUpload;
+    const upload = directory.rememberedUpload(bucket, query);
+    return upload ? { upload } : this.catalog.of(key)('findUpload', query);
+  }
+
   async #admit(): Promise<void> {
-    const { operation, input, expectedOwner } = this.#order;
+    const input = this.#input;
     const { source, description, replaceTags } = input;
     let intent = input;
     if (source) {
-      const { env, directory } = this.services;
-      const from = new Catalog(env, await directory.freshBucket(source.bucket));
+      const from = this.#catalogOf(await this.services.directory.freshBucket(source.bucket));
       const admitToSource = (read: OperationName) =>
         this.#gate.admit(read, from, source.key, { versionId: source.versionId }, source.expectedOwner);
       this.#source = (await admitToSource('GetObject')).target;
@@ -173,6 +234,15 @@ export class Session implements Call {
         intent = { ...input, description: { ...description, tags } };
       }
     }
-    this.#admission = await this.#gate.admit(operation, this.catalog, this.key, intent, expectedOwner);
+    const rule: Rule = PERMISSIONS[this.#operation];
+    const upload = rule.on === 'upload' ? await this.#findUpload() : undefined;
+    this.#admission = await this.#gate.admit(
+      this.#operation,
+      this.catalog,
+      this.key,
+      intent,
+      this.#expectedOwner,
+      upload,
+    );
   }
 }

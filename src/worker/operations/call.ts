@@ -1,13 +1,13 @@
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { Trail } from '../../portable/model/mirror.ts';
-import type { ObjectVersion, Upload, WriteConditions } from '../../portable/model/object.ts';
+import type { ObjectVersion, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Intent } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import type { Catalog } from '../catalog/client.ts';
 import type { Found } from '../catalog/shard/objects.ts';
-import type { Completion } from '../catalog/shard/uploads.ts';
+import type { FoundUpload } from '../catalog/shard/uploads.ts';
 import type { Lease } from '../stream/budget.ts';
 import type { Incoming } from '../stream/incoming.ts';
 import type { Throttle } from '../stream/pace.ts';
@@ -37,7 +37,7 @@ export interface Call {
   /** What the gate loaded to decide. Each is there when the operation's rule asks for it. */
   readonly target: Located;
   readonly source: Located;
-  readonly upload: { upload: Upload; completion?: Completion };
+  readonly upload: FoundUpload;
 
   /** Decides a DeleteObject, for a batch. Throws, or gives the guard. */
   admitRemoval(key: string, intent: Intent): WriteConditions;

@@ -95,7 +95,7 @@ async function assemble(
   const { upload } = call.upload;
   const { attributes, envelope } = upload;
   const shard = call.catalog.of(key);
-  const stored = await shard('listParts', { key, uploadId, after: 0, limit: -1 });
+  const stored = call.upload.parts ?? (await shard('listParts', { key, uploadId, after: 0, limit: -1 }));
   if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
   checkObjectAcl(call.bucket, attributes.acl);
   const parts = pickParts(chosen, stored, input.minPartSize);

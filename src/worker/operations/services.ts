@@ -19,6 +19,8 @@ export interface Services {
   regions: Regions;
   master: MasterKeys;
   keyring: Keyring;
+  /** Uses KMS keys however long ago they were read. Only for a write whose commit has the shard check them. */
+  writeKeyring: Keyring;
 }
 
 const OBJECT_BINDINGS = ['REGISTRY', 'KEYS', 'BUCKETS', 'SHARDS'] as const;
@@ -37,8 +39,21 @@ export function servicesOf(env: Env): Services {
     );
   const directory = new Directory(env);
   const master = new MasterKeys(settings.masterKeys);
-  const keyring = new Keyring(master, (account, fresh) => directory.kmsKeys(account, fresh));
-  const services = { env, settings, directory, regions: new Regions(env, settings.regions), master, keyring };
+  const keyring = new Keyring(master, (account, fresh) =>
+    directory.kmsKeys(account, fresh ? 'fresh' : 'recent'),
+  );
+  const writeKeyring = new Keyring(master, (account, fresh) =>
+    directory.kmsKeys(account, fresh ? 'fresh' : 'any'),
+  );
+  const services = {
+    env,
+    settings,
+    directory,
+    regions: new Regions(env, settings.regions),
+    master,
+    keyring,
+    writeKeyring,
+  };
   made.set(env, services);
   return services;
 }

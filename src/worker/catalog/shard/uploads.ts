@@ -40,13 +40,24 @@ export function startUpload(
   store.db.run('INSERT OR IGNORE INTO uploads VALUES (?, ?, ?, 0, ?)', ...values);
 }
 
-export function findUpload(
-  named: Named,
-  { db }: Store,
-): { upload: Upload; completion?: Completion } | undefined {
-  const row = rowOf(db, named);
-  if (row) return { upload: JSON.parse(row.upload) };
-  const completion = completionOf(db, named);
+export interface UploadQuery extends Named {
+  /** Saves the request that completes the upload a second call. */
+  withParts?: boolean;
+}
+
+export interface FoundUpload {
+  upload: Upload;
+  completion?: Completion;
+  parts?: PartSummary[];
+}
+
+export function findUpload(query: UploadQuery, { db }: Store): FoundUpload | undefined {
+  const row = rowOf(db, query);
+  if (row) {
+    const parts = query.withParts ? partsOf(db, query.uploadId, 0, -1) : undefined;
+    return { upload: JSON.parse(row.upload), parts };
+  }
+  const completion = completionOf(db, query);
   return completion && { upload: completion.upload, completion };
 }
 
