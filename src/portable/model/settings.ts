@@ -134,3 +134,9 @@ export function parseSettings(variables: object): Settings {
     requestLog: values.PUTGATE_REQUEST_LOG,
   };
 }
+
+/** The regions alone, for code that needs no secret. Wrong ones are reported by `parseSettings`. */
+export function parseRegions(variables: object): Region[] {
+  const parsed = v.safeParse(v.pick(Variables, ['PUTGATE_REGIONS']), variables);
+  return parsed.success ? parsed.output.PUTGATE_REGIONS : [];
+}

@@ -1,6 +1,6 @@
 // A Durable Object is made where its first caller hints, and never moves. Without a hint it would be made next
 // to whoever happened to run the command.
-import { parseSettings, type Region } from '../../portable/model/settings.ts';
+import { parseRegions, type Region } from '../../portable/model/settings.ts';
 import { locationOf } from '../blobs/regions.ts';
 
 type Hint = { locationHint: DurableObjectLocationHint } | undefined;
@@ -9,7 +9,7 @@ const firstLocations = new WeakMap<object, { location: Region['location'] }>();
 
 function firstLocation(env: object): Region['location'] {
   const known = firstLocations.get(env) ?? {
-    location: parseSettings(env).regions.map(locationOf).find(Boolean),
+    location: parseRegions(env).map(locationOf).find(Boolean),
   };
   firstLocations.set(env, known);
   return known.location;
