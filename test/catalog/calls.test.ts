@@ -36,5 +36,5 @@ test("a key's requests never reach the global object, and one without limits lea
   const calls = await callsOf(() =>
     gateway.ok('s3', 'PUT', `${bucket}/k`, { as, body: 'x', unsigned: { 'x-test-isolate': 'cold' } }),
   );
-  expect(calls).toEqual(['KEYS.read', 'BUCKETS.read', 'BLOBS.put', 'SHARDS.commit']);
+  expect(calls).toEqual(['BUCKETS.read', 'KEYS.read', 'BLOBS.put', 'SHARDS.commit']);
 });

@@ -20,7 +20,7 @@ export class Gateway {
   logs = [];
   clockOffset = 0;
 
-  /** Takes the options of `startLocalWorker`. */
+  /** Takes the options of `startLocalWorker`, and the `network` conditions of worker/network.ts. */
   constructor(options = {}) {
     this.options = options;
   }
@@ -42,6 +42,7 @@ export class Gateway {
         TEST_CLOCK_OFFSET: String(this.clockOffset),
         // A local server drops jurisdictions, and the strict bindings stand in for them.
         TEST_REGIONS: given.PUTGATE_REGIONS ?? '',
+        TEST_NETWORK: this.options.network ? JSON.stringify(this.options.network) : '',
         ...given,
       },
     });
@@ -190,7 +191,8 @@ export class Gateway {
 
   /**
    * Plants a fault on a call such as `BLOBS.put` or `SHARDS.commit`, `times` times after `skip` calls. It throws
-   * `error` (`{ message, retryable, overloaded }`) or waits for `release(hold)`, before the call or `after` it.
+   * `error` (`{ message, retryable, overloaded }`), waits for `release(hold)` or with `drop` ends the
+   * request, before the call or `after` it.
    */
   inject(fault) {
     return this.control('inject', fault);

@@ -16,9 +16,9 @@ function subrequest(env) {
 }
 
 function strictR2(env, name, bucket) {
-  const call = (method, work) => {
+  const call = (method, work, isRepeatable) => {
     subrequest(env);
-    return observed(`${name}.${method}`, work);
+    return observed(`${name}.${method}`, work, isRepeatable);
   };
   return {
     createMultipartUpload: () => violate('R2 multipart is not used'),
@@ -41,15 +41,19 @@ function strictR2(env, name, bucket) {
       if (bytes(key) > 1024) violate('an R2 key over 1,024 bytes');
       if (bytes(Object.entries(options.customMetadata ?? {}).join('')) > 8192)
         violate('R2 metadata over 8,192 bytes');
-      const stored = await call('put', async () => {
-        if (Date.now() - writtenAt.get(`${name}/${key}`) < 1000) {
-          throw new Error('put: Reduce your concurrent request rate for the same object. (10058)');
-        }
-        const result = await bucket.put(key, value, options);
-        writtenAt.set(`${name}/${key}`, Date.now());
-        state.classes.set(key, options.storageClass);
-        return result;
-      });
+      const stored = await call(
+        'put',
+        async () => {
+          if (Date.now() - writtenAt.get(`${name}/${key}`) < 1000) {
+            throw new Error('put: Reduce your concurrent request rate for the same object. (10058)');
+          }
+          const result = await bucket.put(key, value, options);
+          writtenAt.set(`${name}/${key}`, Date.now());
+          state.classes.set(key, options.storageClass);
+          return result;
+        },
+        !(value instanceof ReadableStream),
+      );
       return stored.size > MAX_PUT ? violate('an R2 put over 5 GiB less 5 MiB') : stored;
     },
     async delete(keys) {
@@ -68,9 +72,13 @@ function strictNamespace(env, name, namespace, jurisdiction) {
       return {
         call(method, ...values) {
           subrequest(env);
+          const counts = invocation.getStore() ?? { trips: 0 };
+          const trip = counts.trips + 1;
           return observed(`${name}.${method}`, () =>
             namespace.getByName(id, options).call(method, ...values),
-          );
+          ).finally(() => {
+            counts.trips = Math.max(counts.trips, trip);
+          });
         },
       };
     },

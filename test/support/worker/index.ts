@@ -3,9 +3,11 @@ import * as real from '../../../src/worker/index.ts';
 import { budgetUse } from '../../../src/worker/stream/budget.ts';
 import { strictEnv, strictStorage } from './bindings.ts';
 import { MISUSES } from './misuses.ts';
+import { mishaps, setNetwork } from './network.ts';
 import { invocation, state } from './state.ts';
 
-const counted = (work) => invocation.run({ subrequests: 0, bodies: [] }, work);
+const counted = (work, isFar = false) =>
+  invocation.run({ subrequests: 0, bodies: [], trips: 0, isFar }, work);
 
 const strict = (Base) =>
   class extends Base {
@@ -82,6 +84,9 @@ const CONTROLS = {
     state.clockOffset += ms;
   },
   inject: (_, fault) => state.faults.push({ times: 1, skip: 0, ...fault }),
+  network: (_, conditions) => setNetwork(conditions),
+  mishaps: () => mishaps,
+  trips: () => state.trips,
   heal: () => state.faults.splice(0).filter((fault) => fault.times > 0),
   isHeld: (_, name) => state.held.has(name),
   release: (_, name) => state.released.add(name),
@@ -139,8 +144,11 @@ export default {
     if (control) return Response.json((await CONTROLS[control](env, await request.json())) ?? null);
     const cf = request.headers.get('x-test-cf');
     const placed = cf ? new Request(request, { cf: JSON.parse(cf) }) : request;
-    return counted(() =>
-      real.default.fetch(placed, strictEnv(env, request.headers.get('x-test-isolate') ?? ''), ctx),
-    );
+    const isolate = strictEnv(env, request.headers.get('x-test-isolate') ?? '');
+    return counted(async () => {
+      const response = await real.default.fetch(placed, isolate, ctx);
+      state.trips = invocation.getStore().trips;
+      return response;
+    }, true);
   },
 };

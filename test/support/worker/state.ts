@@ -2,6 +2,7 @@
 // isolate, so they all share it.
 import { env } from 'cloudflare:workers';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { never, overNetwork, setNetwork } from './network.ts';
 
 export const state = {
   // From the start, since stored alarms fire before any test can move the clock.
@@ -23,12 +24,16 @@ export const state = {
   held: new Set(),
   released: new Set(),
   mostSubrequests: 0,
+  /** How many calls to Durable Objects the last request made one after another before its reply. */
+  trips: 0,
 };
+
+if (env.TEST_NETWORK) setNetwork(JSON.parse(env.TEST_NETWORK));
 
 const realNow = Date.now;
 Date.now = () => realNow() + state.clockOffset;
 
-/** One invocation's count of subrequests. */
+/** One invocation's counts of subrequests and trips, and whether it serves a client. */
 export const invocation = new AsyncLocalStorage();
 
 export function violate(message) {
@@ -36,23 +41,24 @@ export function violate(message) {
   throw new Error(`Production limit: ${message}`);
 }
 
-async function apply({ hold, error }) {
+async function apply({ hold, error, drop }) {
   if (hold) {
     state.held.add(hold);
     while (!state.released.has(hold)) await scheduler.wait(5);
   }
+  if (drop) await never();
   if (error) throw Object.assign(new Error(error.message), error);
 }
 
 /** Runs a call with whatever fault is planted for it. */
-export async function observed(name, work) {
+export async function observed(name, work, isRepeatable = true) {
   state.calls.push(name);
   const fault = state.faults.find(
     (planted) => planted.on === name && planted.times > 0 && !(planted.skip-- > 0),
   );
   if (fault) fault.times--;
   if (fault && !fault.after) await apply(fault);
-  const result = await work();
+  const result = await overNetwork(name, work, { isFar: invocation.getStore()?.isFar, isRepeatable });
   if (fault?.after) await apply(fault);
   return result;
 }
