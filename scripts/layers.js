@@ -15,6 +15,7 @@ const WORKER = [
   'operations',
   'dialects',
   'mirror',
+  'read-through',
   'admin',
   'web',
   'gateway',

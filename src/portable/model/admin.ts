@@ -77,6 +77,10 @@ export interface MirrorSummary {
   wait: boolean;
   deletes: boolean;
   acls: boolean;
+  /** What the bucket does not have is read from the origin. */
+  readThrough?: boolean;
+  /** Nothing is written to the origin. */
+  readOnly?: boolean;
 }
 
 export interface MirrorStatus {

@@ -58,5 +58,12 @@ export interface Replication {
   error?: string;
 }
 
+/** The mirrors that a write to `key` goes on to. */
 export const mirrorsOf = (mirrors: readonly Mirror[], key: string): Mirror[] =>
-  mirrors.filter((mirror) => key.startsWith(mirror.prefix));
+  mirrors.filter((mirror) => !mirror.readOnly && key.startsWith(mirror.prefix));
+
+/** The bucket's read-through mirror, of which it can have one. With a key, only if it covers that key. */
+export function readThroughOf({ mirrors }: { mirrors: readonly Mirror[] }, key?: string): Mirror | undefined {
+  if (!mirrors.length) return undefined;
+  return mirrors.find((mirror) => mirror.readThrough && (key === undefined || key.startsWith(mirror.prefix)));
+}

@@ -111,6 +111,10 @@ export interface Content extends Digested {
   envelope?: Envelope;
   /** The region of the first segment. */
   binding?: string;
+  /** The ETag that it had at the origin that it was copied from. It is also `etag`, until bytes are appended. */
+  originEtag?: string;
+  /** The ETag is an origin's, and is not the MD5 of the bytes. */
+  foreignEtag?: boolean;
 }
 
 export const CONTENT_HEADERS = [
@@ -200,6 +204,8 @@ export interface WriteConditions {
   /** The right to write rests on an ACL, and the object's own may take it away or be all that gives it. */
   aclGuard?: 'unless-closed' | 'only-if-open';
   maxSize?: number;
+  /** The ETag at the bucket's origin, or null for no object. It counts while the key is left to the origin. */
+  atOrigin?: string | null;
 }
 
 export const isArchived = ({ storageClass }: Attributes): boolean =>
@@ -208,7 +214,16 @@ export const isArchived = ({ storageClass }: Attributes): boolean =>
 export const needsRestore = (object: Attributes, now: number): boolean =>
   isArchived(object) && (object.restoredUntil ?? 0) <= now;
 
-export const etagIsMd5 = ({ kind, envelope }: Content): boolean => kind === 'single' && !envelope?.opaqueEtag;
+export const etagIsMd5 = ({ kind, envelope, foreignEtag }: Content): boolean =>
+  kind === 'single' && !envelope?.opaqueEtag && !foreignEtag;
+
+/** Whether it is a copy of an origin's object, with nothing appended. */
+export const isOriginCopy = ({ etag, originEtag }: Content): boolean => etag === originEtag;
+
+export const testsExistence = (conditions: WriteConditions): boolean =>
+  Boolean(
+    conditions.ifMatch || conditions.ifNoneMatch || conditions.forbidOverwrite || conditions.createOnly,
+  );
 
 export const matchesEtag = (etags: readonly string[], etag: string): boolean =>
   etags.includes('*') || etags.includes(etag);

@@ -13,6 +13,8 @@ import { streamOf } from '../stream/blocks.ts';
 
 /** How long an origin may go without taking a block or answering. */
 const PATIENCE = 30 * SECOND;
+/** Shorter, since a client is waiting. */
+const READ_PATIENCE = 15 * SECOND;
 const MAX_REPLY = 64 * KiB;
 /** Codes that are about the credentials or the bucket, and so about every object. */
 const ORIGIN_WIDE =
@@ -56,13 +58,14 @@ export interface OriginReply {
   document: XmlNode | undefined;
 }
 
-async function readDocument({ body }: Response): Promise<XmlNode | undefined> {
+/** Undefined for a body that is empty, too long or not XML. */
+export async function readDocument({ body }: Response, maxSize = MAX_REPLY): Promise<XmlNode | undefined> {
   const parts = [];
   let size = 0;
   for await (const part of body ?? []) {
     parts.push(part);
     size += part.length;
-    if (size > MAX_REPLY) return undefined;
+    if (size > maxSize) return undefined;
   }
   try {
     return size ? parseXml(new TextDecoder().decode(concat(parts))) : undefined;
@@ -71,7 +74,7 @@ async function readDocument({ body }: Response): Promise<XmlNode | undefined> {
   }
 }
 
-function errorFor({ status, document }: OriginReply): OriginError {
+function errorFor({ status, document }: Omit<OriginReply, 'headers'>): OriginError {
   const code = document?.value('Code')?.slice(0, 100) ?? '';
   const message = document?.value('Message')?.slice(0, 300);
   const redirect =
@@ -81,6 +84,12 @@ function errorFor({ status, document }: OriginReply): OriginError {
   const text = `The origin answered ${status}${code && ` ${code}`}${message ? `: ${message}` : '.'}${redirect}`;
   return new OriginError(isOurs ? 'refused' : 'failed', text, { status, code });
 }
+
+export const failureOf = async (response: Response): Promise<OriginError> =>
+  errorFor({ status: response.status, document: await readDocument(response).catch(() => undefined) });
+
+const unreachable = (url: string, why: string, facts?: Partial<OriginError>): OriginError =>
+  new OriginError('failed', `The origin ${new URL(url).host} cannot be reached: ${why}`, facts);
 
 /** A mirror's bucket at another service. */
 export class Origin {
@@ -111,6 +120,32 @@ export class Origin {
     const reply = await this.send(request);
     if (reply.status < 200 || reply.status >= 300 || reply.document?.name === 'Error') throw errorFor(reply);
     return reply;
+  }
+
+  /** A GET or HEAD. Its body is left unread, and in the Content-Encoding that it is stored in. */
+  async read(request: OriginRequest, mayRepeat = true): Promise<Response> {
+    const bucket = this.mirror.remoteBucket;
+    const { url, method, headers } = await signRequest(this.#target, { ...request, bucket });
+    const watchdog = new AbortController();
+    const timer = setTimeout(() => watchdog.abort(), READ_PATIENCE);
+    try {
+      return await fetch(url, {
+        method,
+        // Unsigned, since Cloudflare may rewrite it.
+        headers: { ...headers, 'accept-encoding': 'identity' },
+        redirect: 'manual',
+        cache: 'no-store',
+        encodeResponseBody: 'manual',
+        signal: watchdog.signal,
+      });
+    } catch (error) {
+      if (watchdog.signal.aborted) throw unreachable(url, 'it did not answer in time');
+      // The origin may have closed an idle connection just as it was used again.
+      if (mayRepeat) return this.read(request, false);
+      throw unreachable(url, messageOf(error));
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   async send({ body, workload = 0, ...request }: OriginRequest): Promise<OriginReply> {
@@ -158,9 +193,7 @@ export class Origin {
       if (sourceFailure) throw sourceFailure;
       const why = watchdog.signal.aborted ? 'it did not answer in time' : messageOf(error);
       const inDoubt = sent && (watchdog.signal.aborted || stream !== undefined);
-      throw new OriginError('failed', `The origin ${new URL(url).host} cannot be reached: ${why}`, {
-        inDoubt,
-      });
+      throw unreachable(url, why, { inDoubt });
     } finally {
       clearTimeout(timer);
       if (stream && !stream.readable.locked) stream.readable.cancel().catch(() => {});

@@ -1,9 +1,24 @@
 import { fail } from '../../../portable/model/errors.ts';
-import { matchesEtag, type Version, type WriteConditions } from '../../../portable/model/object.ts';
+import {
+  matchesEtag,
+  testsExistence,
+  type Version,
+  type WriteConditions,
+} from '../../../portable/model/object.ts';
 import type { Store } from './store.ts';
+import { isLeftToOrigin } from './tombstones.ts';
+
+/** The ETag of the origin's object, if the key is left to the origin. The Worker has asked for it. */
+function etagAtOrigin(store: Store, key: string, conditions: WriteConditions): string | undefined {
+  if (!testsExistence(conditions) || !isLeftToOrigin(store, key)) return undefined;
+  if (conditions.atOrigin === undefined)
+    fail('StaleSettings', 'The key changed during the request. Try again.');
+  return conditions.atOrigin ?? undefined;
+}
 
 export function checkConditions(
-  { bucket }: Store,
+  store: Store,
+  key: string,
   latest: Version | undefined,
   conditions: WriteConditions,
 ): void {
@@ -13,19 +28,20 @@ export function checkConditions(
   if (aclGuard === 'only-if-open' ? writers !== 'everyone' : aclGuard && writers === 'owner') {
     fail('AccessDenied', "The object's ACL does not let you replace or delete it.");
   }
-  if (!current) {
+  const etag = latest ? current?.content.etag : etagAtOrigin(store, key, conditions);
+  if (etag === undefined) {
     if (ifMatch) fail('NoSuchKey', 'If-Match was given, and the key does not exist.');
     return;
   }
   if (conditions.createOnly)
     fail('FileAlreadyExists', 'The key exists, and this credential may not replace it.');
-  if (conditions.forbidOverwrite && !bucket.versioning) {
+  if (conditions.forbidOverwrite && !store.bucket.versioning) {
     fail('FileAlreadyExists', 'The key exists, and the request forbids overwriting it.');
   }
   const failed = (Condition: string) =>
     fail('PreconditionFailed', `The ${Condition} condition does not hold.`, { fields: { Condition } });
-  if (ifMatch && !matchesEtag(ifMatch, current.content.etag)) failed('If-Match');
-  if (ifNoneMatch && matchesEtag(ifNoneMatch, current.content.etag)) failed('If-None-Match');
+  if (ifMatch && !matchesEtag(ifMatch, etag)) failed('If-Match');
+  if (ifNoneMatch && matchesEtag(ifNoneMatch, etag)) failed('If-None-Match');
 }
 
 export function checkSize(size: number, { maxSize }: WriteConditions): void {

@@ -13,6 +13,7 @@ import type { Upload, Version } from '../../../portable/model/object.ts';
 import { lockOn } from '../../../portable/model/retention.ts';
 import { forgetSkipped, isDelivered } from './deliveries.ts';
 import type { Store } from './store.ts';
+import { addTombstone } from './tombstones.ts';
 import { dropUpload } from './uploads.ts';
 import {
   addVersion,
@@ -97,7 +98,9 @@ function applyToLatest(store: Store, version: Version, rules: LifecycleRule[]): 
   if (!rules.length || !isDelivered(store, key)) return;
   if (!object) {
     const alone = !db.first('SELECT 1 FROM versions WHERE key = ? AND sequence < ? LIMIT 1', key, sequence);
-    if (alone && (expired || rules.some((rule) => rule.expireMarkers))) removeVersion(store, version);
+    if (!alone || !(expired || rules.some((rule) => rule.expireMarkers))) return;
+    removeVersion(store, version);
+    addTombstone(store, key);
     return;
   }
   const displaced = expired ? displacedBy(store, key, version)?.object : undefined;

@@ -6,6 +6,7 @@ import {
   type Content,
   checkKeyLength,
   MAX_PARTS,
+  NULL_VERSION,
   type ObjectVersion,
   type Piece,
   type PlacedPiece,
@@ -20,6 +21,7 @@ import { checkConditions, checkSize } from './conditions.ts';
 import { enqueue, replicationOf } from './deliveries.ts';
 import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
 import type { Store } from './store.ts';
+import { addTombstone, isLeftToOrigin } from './tombstones.ts';
 import {
   addVersion,
   displacedBy,
@@ -34,6 +36,8 @@ export interface Found {
   /** The only piece of an object that was written in one. */
   piece?: PlacedPiece;
   replication?: Replication;
+  /** The bucket reads through, and it is for the origin to say whether there is such an object. */
+  askOrigin?: true;
 }
 
 export interface Receipt {
@@ -45,10 +49,17 @@ export interface Write {
   key: string;
   conditions: WriteConditions;
   trail: Trail;
+  /** Only on a copy of an origin's object. */
+  originDate?: number;
 }
+
+/** An origin's object is its key's null version. */
+const namesOrigin = (store: Store, key: string, versionId = NULL_VERSION): boolean =>
+  versionId === NULL_VERSION && isLeftToOrigin(store, key);
 
 export function find({ key, versionId }: { key: string; versionId?: string }, store: Store): Found {
   const version = findVersion(store.db, key, versionId);
+  if (!version && namesOrigin(store, key, versionId)) return { askOrigin: true };
   const content = version?.object?.content;
   return {
     version,
@@ -60,13 +71,17 @@ export function find({ key, versionId }: { key: string; versionId?: string }, st
 /** Refuses now what the commit would refuse after a long body. */
 export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store): void {
   const latest = latestVersion(store.db, key);
-  checkConditions(store, latest, conditions);
+  checkConditions(store, key, latest, conditions);
   checkUnlocked(displacedBy(store, key, latest)?.object, store.now);
 }
 
-export function publish(store: Store, { key, conditions, trail }: Write, given: StoredObject): Receipt {
+export function publish(
+  store: Store,
+  { key, conditions, trail, originDate }: Write,
+  given: StoredObject,
+): Receipt {
   const latest = latestVersion(store.db, key);
-  checkConditions(store, latest, conditions);
+  checkConditions(store, key, latest, conditions);
   checkSize(given.content.size, conditions);
   const object = { ...given, retention: given.retention ?? defaultRetention(store.bucket.lock, store.now) };
   const { versionId, modifiedAt } = addVersion(store, latest, {
@@ -74,8 +89,9 @@ export function publish(store: Store, { key, conditions, trail }: Write, given: 
     writeId: object.content.id,
     owner: object.owner,
     object,
+    originDate,
   });
-  enqueue(store, key, trail);
+  if (originDate === undefined) enqueue(store, key, trail);
   return { versionId, modifiedAt };
 }
 
@@ -97,7 +113,7 @@ export function append(
 ): Receipt {
   const { key, position, piece, content } = input;
   const latest = latestVersion(store.db, key);
-  checkConditions(store, latest, input.conditions);
+  checkConditions(store, key, latest, input.conditions);
   const before = latest?.object?.content;
   if (!latest?.object || before?.id !== content.id || before.size !== position) {
     fail('InvalidWriteOffset', 'The object changed while the body was sent.', { size: before?.size ?? 0 });
@@ -135,8 +151,10 @@ export interface Removed {
 function removeOne(store: Store, removal: Removal, { writeId, owner, trail }: RemoveInput): Removed {
   const { key, versionId, conditions, bypass } = removal;
   const version = findVersion(store.db, key, versionId);
+  const isOrigins = !version && namesOrigin(store, key, versionId);
+  const exists = isOrigins ? conditions.atOrigin !== null : version?.object;
   // What is already gone meets any If-Match, so that a delete can be repeated.
-  checkConditions(store, version, version?.object ? conditions : { aclGuard: conditions.aclGuard });
+  checkConditions(store, key, version, exists ? conditions : { aclGuard: conditions.aclGuard });
   if (versionId === undefined && store.bucket.versioning) {
     checkKeyLength(key);
     const marker = addVersion(store, version, { key, writeId, owner });
@@ -144,7 +162,9 @@ function removeOne(store: Store, removal: Removal, { writeId, owner, trail }: Re
     return { versionId: marker.versionId, marker: true };
   }
   if (version) removeVersion(store, version, bypass);
-  if (versionId === undefined || (version && version.supersededAt === undefined)) enqueue(store, key, trail);
+  if (isOrigins) addTombstone(store, key);
+  if (versionId === undefined || isOrigins || (version && version.supersededAt === undefined))
+    enqueue(store, key, trail);
   return { versionId, marker: version !== undefined && !version.object };
 }
 

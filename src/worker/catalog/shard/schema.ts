@@ -69,4 +69,19 @@ export const MIGRATIONS = [
    ) WITHOUT ROWID;
    CREATE INDEX compacted_packs ON packs (blob) WHERE blob IS NOT NULL;
    CREATE INDEX packs_to_compact ON packs (compact_at) WHERE compact_at IS NOT NULL;`,
+
+  `-- Keys that were deleted here, and that a read-through mirror's origin may still have.
+   CREATE TABLE tombstones (key TEXT PRIMARY KEY) WITHOUT ROWID;
+
+   -- The origin's objects that wait to be copied, and those that could not be.
+   CREATE TABLE copies (
+     key TEXT PRIMARY KEY,
+     due_at INTEGER NOT NULL,          -- after an error, when a read may have it tried again
+     for_import INTEGER NOT NULL,
+     bytes_per_second INTEGER,
+     attempts INTEGER NOT NULL DEFAULT 0,
+     progress TEXT,                    -- a CopyProgress
+     error TEXT                        -- why it was given up on
+   ) WITHOUT ROWID;
+   CREATE INDEX copies_by_time ON copies (due_at) WHERE error IS NULL;`,
 ];

@@ -3,6 +3,7 @@ import { isRecord } from '../../../portable/lib/json.ts';
 import type { BucketSettings } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
+import { readThroughOf } from '../../../portable/model/mirror.ts';
 import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
@@ -14,6 +15,8 @@ import { type Courier, Dispatcher } from './dispatcher.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
 import { GroupCommit } from './group-commit.ts';
 import { Hold } from './hold.ts';
+import { type ImporterApi, importJobs } from './import-jobs.ts';
+import { forgetOrigin } from './imports.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
 import { KeyCheck } from './key-check.ts';
 import { listObjects, listUploads, listVersions } from './listing.ts';
@@ -27,6 +30,7 @@ import {
 } from './maintenance.ts';
 import { amend, append, commit, find, precheck, remove } from './objects.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
+import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
@@ -39,7 +43,17 @@ interface Identity {
   retiredAt?: number;
 }
 
-const READS = { find, precheck, listObjects, listVersions, listUploads, findUpload, listParts, mirrorStatus };
+const READS = {
+  find,
+  precheck,
+  listObjects,
+  listVersions,
+  listUploads,
+  findUpload,
+  listParts,
+  mirrorStatus,
+  ...READ_THROUGH_READS,
+};
 const WRITES = {
   commit,
   append,
@@ -50,9 +64,18 @@ const WRITES = {
   completeUpload,
   abortUpload,
   retryMirror,
+  ...READ_THROUGH_WRITES,
 };
 
-const GROWING = new Set(['precheck', 'commit', 'append', 'startUpload', 'commitPart']);
+const GROWING = new Set([
+  'precheck',
+  'commit',
+  'append',
+  'startUpload',
+  'commitPart',
+  'commitCopy',
+  'commitCopyPiece',
+]);
 
 export type ShardApi = typeof READS & typeof WRITES & Shard['control'] & Shard['ongoing'];
 
@@ -89,6 +112,11 @@ export class Shard extends DurableObject<CatalogEnv> {
       nextAt: () => this.#dispatcher.nextWake(this.#store()),
       run: () => this.#dispatcher.dispatch(),
     },
+    ...importJobs({
+      importer: () => (this.ctx.exports as { Importer: ImporterApi }).Importer,
+      store: () => (this.#identity && !this.#identity.retiredAt ? this.#store() : undefined),
+      transact: (work) => this.#transact(work),
+    }),
     packingJob(this.#host, this.#hold),
     ...maintenanceJobs(this.#host),
   ];
@@ -185,6 +213,8 @@ export class Shard extends DurableObject<CatalogEnv> {
     const gone = before?.mirrors.filter(({ id }) => !bucket.mirrors.some((mirror) => mirror.id === id)) ?? [];
     for (const mirror of gone) forgetMirror(this.#db, mirror);
     this.#become({ bucket, index });
+    const origin = before && readThroughOf(before);
+    if (origin && origin.id !== readThroughOf(bucket)?.id) this.#transact(forgetOrigin);
     if (!before) this.#reschedule(firstSchedule(Date.now()));
     if (JSON.stringify(before?.lifecycle) !== JSON.stringify(bucket.lifecycle)) {
       this.#reschedule({ lifecycleAt: Date.now(), lifecycleCursor: undefined });

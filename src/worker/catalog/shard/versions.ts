@@ -11,6 +11,7 @@ import { checkUnlocked } from '../../../portable/model/retention.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
 import { discardContent } from './pieces.ts';
 import type { Store } from './store.ts';
+import { addTombstone } from './tombstones.ts';
 
 export interface VersionRow {
   key: string;
@@ -86,6 +87,8 @@ function erase(store: Store, version: Version, bypass: boolean): void {
 
 export function removeVersion(store: Store, version: Version, bypass = false): void {
   erase(store, version, bypass);
+  // Removing a marker undoes a delete, so it may uncover the origin's object. Removing an object must not.
+  if (version.object) addTombstone(store, version.key);
   if (version.supersededAt !== undefined) return;
   const uncovered = latestVersion(store.db, version.key);
   if (uncovered) setSuperseded(store.db, uncovered, null);
@@ -95,20 +98,31 @@ function setSuperseded(db: Database, { key, sequence }: Version, at: number | nu
   db.run('UPDATE versions SET superseded_at = ? WHERE key = ? AND sequence = ?', at, key, sequence);
 }
 
+interface NewVersion {
+  key: string;
+  writeId: string;
+  owner: string;
+  object?: StoredObject;
+  /** For a copy of an origin's object, which keeps its date and is the null version, as it was before. */
+  originDate?: number;
+}
+
 /** Makes an object, or without one a delete marker, the key's latest version. */
 export function addVersion(
   store: Store,
   latest: Version | undefined,
-  { key, writeId, owner, object }: { key: string; writeId: string; owner: string; object?: StoredObject },
+  { key, writeId, owner, object, originDate }: NewVersion,
 ): Version {
   const { db, bucket, now } = store;
   const displaced = displacedBy(store, key, latest);
   if (displaced) erase(store, displaced, false);
   if (latest && latest !== displaced) setSuperseded(db, latest, now);
   const sequence = (latest?.sequence ?? 0) + 1;
-  const versionId = bucket.versioning === 'Enabled' ? versionIdOf(sequence, writeId) : NULL_VERSION;
+  const isNumbered = bucket.versioning === 'Enabled' && originDate === undefined;
+  const versionId = isNumbered ? versionIdOf(sequence, writeId) : NULL_VERSION;
+  if (!object && !isNumbered) addTombstone(store, key);
   // The counter orders versions. This only keeps their times from contradicting it.
-  const modifiedAt = Math.max(now, latest?.modifiedAt ?? 0);
+  const modifiedAt = originDate ?? Math.max(now, latest?.modifiedAt ?? 0);
   db.run(
     'INSERT INTO versions (key, sequence, version_id, modified_at, owner, summary, object) VALUES (?, ?, ?, ?, ?, ?, ?)',
     key,
