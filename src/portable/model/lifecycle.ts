@@ -1,3 +1,4 @@
+import { KiB } from '../lib/bytes.ts';
 import { DAY } from '../lib/time.ts';
 import type { Pair, StorageClass, StoredObject, Tier } from './object.ts';
 
@@ -6,6 +7,8 @@ export interface LifecycleFilter {
   tags: Pair[];
   largerThan?: number;
   smallerThan?: number;
+  /** Objects that have one of these prefixes, together with its tags, are left alone. */
+  except?: Pick<LifecycleFilter, 'prefix' | 'tags'>[];
 }
 
 /** One of: an age, a day from which everything is due, or a day before which an object must be made. */
@@ -20,6 +23,9 @@ export interface Transition extends Timing {
   keepNewer?: number;
 }
 
+export const MINIMUM_SIZES = ['all_storage_classes_128K', 'varies_by_storage_class'] as const;
+const MINIMUM_SIZE = 128 * KiB;
+
 export interface LifecycleRule {
   id: string;
   enabled: boolean;
@@ -31,6 +37,8 @@ export interface LifecycleRule {
   expireMarkers?: boolean;
   noncurrentExpiration?: Timing & { keepNewer?: number };
   abortUploads?: Timing;
+  /** Which transitions leave objects under 128 KiB alone, unless the filter names a size. Absent: none. */
+  minimumSize?: (typeof MINIMUM_SIZES)[number];
   transitions: Transition[];
   noncurrentTransitions: Transition[];
 }
@@ -49,6 +57,18 @@ export function dueAt(timing: Timing | undefined, since: number): number {
   return timing?.date ?? Number.POSITIVE_INFINITY;
 }
 
+function forSmallObject(rule: LifecycleRule): LifecycleRule {
+  const { minimumSize, filter } = rule;
+  if (!minimumSize || (filter.largerThan ?? filter.smallerThan) !== undefined) return rule;
+  const applies = ({ storageClass }: Transition) =>
+    minimumSize === 'varies_by_storage_class' && storageClass.tier.endsWith('archive');
+  return {
+    ...rule,
+    transitions: rule.transitions.filter(applies),
+    noncurrentTransitions: rule.noncurrentTransitions.filter(applies),
+  };
+}
+
 /** `object` is absent for delete markers and uploads, which only a rule without tags or sizes can match. */
 export function rulesFor(
   rules: readonly LifecycleRule[] | undefined,
@@ -56,14 +76,18 @@ export function rulesFor(
   object: StoredObject | undefined,
 ): LifecycleRule[] {
   const size = object?.content.size ?? Number.NaN;
-  return (rules ?? []).filter(
+  const matches = ({ prefix, tags }: Pick<LifecycleFilter, 'prefix' | 'tags'>) =>
+    key.startsWith(prefix) &&
+    tags.every(([name, value]) => object?.tags.some((tag) => tag[0] === name && tag[1] === value));
+  const matching = (rules ?? []).filter(
     ({ enabled, filter }) =>
       enabled &&
-      key.startsWith(filter.prefix) &&
-      filter.tags.every(([name, value]) => object?.tags.some((tag) => tag[0] === name && tag[1] === value)) &&
+      matches(filter) &&
+      !filter.except?.some(matches) &&
       (filter.largerThan === undefined || size > filter.largerThan) &&
       (filter.smallerThan === undefined || size < filter.smallerThan),
   );
+  return size < MINIMUM_SIZE ? matching.map(forSmallObject) : matching;
 }
 
 export interface Expiry {

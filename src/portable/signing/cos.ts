@@ -6,7 +6,7 @@ import { SECOND } from '../lib/time.ts';
 import { decodeComponent, encodeComponent, splitOnce, withoutPort } from '../lib/uri.ts';
 import { fail } from '../model/errors.ts';
 import { checkWindow } from './clock.ts';
-import { type Attempt, firstMatch, headerReadings } from './match.ts';
+import { type Attempt, firstMatch, headerReadings, pinnedHeadersHint } from './match.ts';
 import {
   type Claim,
   extend,
@@ -108,13 +108,17 @@ function read(message: Message): Claim {
       for (const { from, until } of windows) checkWindow(from, until, now);
     },
     async verify(secret) {
-      const { path } = await firstMatch(signature, readings(message, headerNames, paths), (reading) =>
-        signHttpString(
-          secret,
-          keyTime,
-          signTime,
-          httpString(message.method, reading.path, signedQuery, reading.headers),
-        ),
+      const { path } = await firstMatch(
+        signature,
+        readings(message, headerNames, paths),
+        (reading) =>
+          signHttpString(
+            secret,
+            keyTime,
+            signTime,
+            httpString(message.method, reading.path, signedQuery, reading.headers),
+          ),
+        !headers.has('authorization') && pinnedHeadersHint(message, headerNames),
       );
       return {
         coversHeader: (name) => headerNames.includes(name),

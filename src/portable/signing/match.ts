@@ -16,6 +16,9 @@ function valuesBeforeEdge(message: Message, name: string): string[] {
       return [seen ?? '100-continue'];
     case 'transfer-encoding':
       return [seen ?? 'chunked'];
+    case 'host':
+      // Old AWS SDKs send the default port, and sign without it.
+      return [seen ?? '', seen?.replace(/:(80|443)$/, '') ?? ''];
     case 'content-length':
       return [seen ?? '0'];
     default:
@@ -43,6 +46,18 @@ export function* headerReadings(message: Message, given: readonly string[]): Gen
   }
 }
 
+/** A presigned URL is used by someone else than its signer, who has likely sent other headers than it pins. */
+export function pinnedHeadersHint({ headers }: Message, signed: readonly string[]): string {
+  const length = headers.get('content-length');
+  if (signed.includes('content-length')) {
+    const sent = length === undefined ? 'has no Content-Length' : `has ${length} bytes`;
+    return `The URL was signed for one exact Content-Length, so the likely cause is a body of another size: this one ${sent}. `;
+  }
+  return signed.includes('content-type') && headers.has('content-type')
+    ? 'The signature covers Content-Type, so the likely cause is a type that the URL was not signed with. '
+    : '';
+}
+
 export interface Attempt {
   signature: string;
   stringToSign: string;
@@ -57,6 +72,7 @@ export async function firstMatch<Reading>(
   given: string,
   readings: Iterable<Reading>,
   sign: (reading: Reading) => Promise<Attempt>,
+  hint: string | false = false,
 ): Promise<Reading> {
   let first: Attempt | undefined;
   for (const reading of readings) {
@@ -68,7 +84,7 @@ export async function firstMatch<Reading>(
   if (first?.canonicalRequest) fields.CanonicalRequest = withoutSecrets(first.canonicalRequest);
   return fail(
     'SignatureDoesNotMatch',
-    'The signature does not match the request. Check the secret key, and compare what the server signed ' +
+    `The signature does not match the request. ${hint || ''}Check the secret key, and compare what the server signed ` +
       'with what you signed. A "." or ".." segment in a key is removed on the way here, by the HTTP ' +
       'client or by Cloudflare, and causes this too.',
     { fields },

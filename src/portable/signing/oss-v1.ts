@@ -2,10 +2,13 @@ import type { Message } from './message.ts';
 import { sha1Scheme } from './string-to-sign.ts';
 
 const SUBRESOURCES = new Set(
-  `acl append bucketInfo callback callback-var cname comp continuation-token cors delete encryption inventory
-  inventoryId lifecycle live location logging objectMeta partNumber policy policyStatus position
-  publicAccessBlock qos referer replication requestPayment restore security-token sequential stat symlink
-  tagging uploadId uploads versionId versioning versions website worm wormExtend wormId`.split(/\s+/),
+  `accessPoint accessPointPolicy acl append asyncFetch bucketArchiveDirectRead bucketInfo callback callback-var
+  cname comp continuation-token cors delete encryption endTime httpsConfig inventory inventoryId lifecycle live
+  location logging metaQuery objectMeta partNumber policy policyStatus position publicAccessBlock qos qosInfo
+  redundancyTransition referer regionList replication replicationLocation replicationProgress requestPayment
+  resourceGroup restore security-token sequential startTime stat status style styleName symlink tagging
+  transferAcceleration uploadId uploads versionId versioning versions vod website worm wormExtend
+  wormId`.split(/\s+/),
 );
 
 export const isOssSubresource = (name: string): boolean =>

@@ -1,6 +1,6 @@
 import { byName } from '../lib/order.ts';
 import { encodeComponent, encodePath } from '../lib/uri.ts';
-import { firstMatch, headerReadings } from './match.ts';
+import { firstMatch, headerReadings, pinnedHeadersHint } from './match.ts';
 import {
   type Claim,
   extend,
@@ -11,6 +11,7 @@ import {
   tokenAs,
 } from './message.ts';
 import { isOssSubresource, ossResourcePath } from './oss-v1.ts';
+import { OSS_V2 } from './oss-v2.ts';
 import {
   authorizationFields,
   malformed,
@@ -81,8 +82,11 @@ function read(message: Message): Claim {
     ...scoped,
     sessionToken: headers.get('x-oss-security-token') ?? query.get('x-oss-security-token'),
     async verify(secret) {
-      await firstMatch(signature, canonicalReadings(message, names, additional), (text) =>
-        signCanonical(ALGORITHM, secret, scoped, text),
+      await firstMatch(
+        signature,
+        canonicalReadings(message, names, additional),
+        (text) => signCanonical(ALGORITHM, secret, scoped, text),
+        presigned && pinnedHeadersHint(message, names),
       );
       return { coversHeader: (name) => names.includes(name), coversParam: () => true, coversBucket: true };
     },
@@ -92,8 +96,13 @@ function read(message: Message): Claim {
 export const ossV4: Scheme = {
   name: ALGORITHM.name,
   dialect: 'oss',
-  isUsedBy: (message) =>
-    inHeader(message) || message.query.has('x-oss-signature-version') || message.query.has('x-oss-signature'),
+  isUsedBy(message) {
+    const version = message.query.get('x-oss-signature-version');
+    return (
+      inHeader(message) ||
+      (version !== OSS_V2 && (version !== undefined || message.query.has('x-oss-signature')))
+    );
+  },
   read,
   form: scopedForm(ALGORITHM, 'x-oss-', 'x-oss-signature-version'),
 };

@@ -4,7 +4,7 @@ import { byName } from '../lib/order.ts';
 import { compactDate, parseHttpDate } from '../lib/time.ts';
 import { encodeComponent, encodePath } from '../lib/uri.ts';
 import { fail } from '../model/errors.ts';
-import { firstMatch, headerReadings } from './match.ts';
+import { firstMatch, headerReadings, pinnedHeadersHint } from './match.ts';
 import {
   type Claim,
   extend,
@@ -118,8 +118,11 @@ function read(message: Message): Claim {
     ...scoped,
     sessionToken: headers.get('x-amz-security-token') ?? query.get('X-Amz-Security-Token'),
     async verify(secret) {
-      await firstMatch(signature, canonicalReadings(message, names, hashes), (text) =>
-        signCanonical(ALGORITHM, secret, scoped, text),
+      await firstMatch(
+        signature,
+        canonicalReadings(message, names, hashes),
+        (text) => signCanonical(ALGORITHM, secret, scoped, text),
+        presigned && pinnedHeadersHint(message, names),
       );
       return {
         coversHeader: (name) => names.includes(name),

@@ -8,7 +8,7 @@ import { parseHttpDate, SECOND } from '../lib/time.ts';
 import { splitOnce } from '../lib/uri.ts';
 import { fail } from '../model/errors.ts';
 import { checkSkew, checkWindow } from './clock.ts';
-import { firstMatch, headerReadings } from './match.ts';
+import { firstMatch, headerReadings, pinnedHeadersHint } from './match.ts';
 import { type Claim, type Fields, type Message, type Scheme, tokenAs } from './message.ts';
 
 export interface Sha1Variant extends Pick<Scheme, 'name' | 'dialect'> {
@@ -129,6 +129,7 @@ export function sha1Scheme(variant: Sha1Variant): Scheme {
           signature,
           readings(variant, message, hoisted, dateLines),
           async ({ stringToSign }) => ({ stringToSign, signature: toBase64(await mac(stringToSign)) }),
+          presigned && pinnedHeadersHint(message, ['content-type']),
         );
         return {
           coversHeader: (name) => name.startsWith(variant.prefix),

@@ -64,6 +64,10 @@ export interface Dialect extends Vocabulary {
   replyHeaders(requestId: string, elapsedMs: number): HeaderValues;
   /** Further headers on the reply to a write or a read of an object. */
   objectHeaders?(content: Content): HeaderValues;
+  /** Further headers on the reply to a part. `md5` is in hex, and absent when the ETag must not show it. */
+  partHeaders?(md5: string | undefined): HeaderValues;
+  /** A time in a listing or another document. */
+  timestamp(ms: number): string;
   /** What a listing calls each kind of object. */
   objectTypes?: Readonly<Record<Content['kind'], string>>;
   /** Kinds that it names or numbers in its own way. */
@@ -77,10 +81,14 @@ export interface Dialect extends Vocabulary {
     /** Keys that it refuses, and why. */
     badKey?: readonly [RegExp, string];
     metadataBytes: number;
+    /** For one name and its value, if that is less. */
+    metadataEntryBytes?: number;
     metadataName: readonly [RegExp, string];
     tagName: number;
     tagValue: number;
     tagText: readonly [RegExp, string];
+    /** Where a bucket's tags may hold more than an object's. */
+    bucketTagText?: readonly [RegExp, string];
     minPartSize: number;
     defaultPage: number;
   };
@@ -125,5 +133,14 @@ export interface Dialect extends Vocabulary {
     optionsAnswer200?: boolean;
     /** Its SDK takes any answer to a restore but 202 for a failure. */
     restoreAlwaysAccepted?: boolean;
+    /** An object without a Content-Type takes the type of its key's extension. */
+    typeFromExtension?: boolean;
+    classesInAnyCase?: boolean;
+    /** A `+` in a copy's source is a space, as in a query. */
+    plusIsSpaceInCopySource?: boolean;
+    /** The range of a part's source may leave out its end. */
+    openCopyRange?: boolean;
+    /** Its SDKs need a listing's Delimiter and next markers even when they are empty. */
+    listsEmptyElements?: boolean;
   };
 }

@@ -27,12 +27,9 @@ export function errorReply(
 ): Reply {
   const { kind, message, facts } = error;
   const { code, status } = errorCode(dialect, kind);
-  const document = xmlDocument('Error', {
-    Code: code,
-    Message: message,
-    ...facts.fields,
-    ...dialect.errorFields(context),
-  });
+  const fields = { Code: code, Message: message, ...facts.fields, ...dialect.errorFields(context) };
+  // Tencent's Java SDK keeps only what follows a message's last entity, and text needs none for a quote.
+  const document = xmlDocument('Error', fields).replaceAll('&quot;', '"');
   const headers = {
     'content-type': 'application/xml',
     'retry-after': status === 503 ? '1' : undefined,

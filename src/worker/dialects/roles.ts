@@ -95,6 +95,7 @@ export const EFFECTS = {
   'source-expected-bucket-owner': 'plain',
   'traffic-limit': 'plain',
   trailer: 'plain',
+  'transition-default-minimum-object-size': 'power',
   'write-offset-bytes': 'power',
 } as const satisfies Record<string, Effect>;
 

@@ -8,7 +8,7 @@ function inertContent(contentType: string | undefined): HeaderValues {
   return { 'x-content-type-options': 'nosniff', 'content-security-policy': policy };
 }
 
-/** An edge in front of the Worker would compress or decompress an object, and drop its length and strong ETag. */
+/** An edge in front of the Worker would compress or decompress a reply, and drop its length and strong ETag. */
 function untransformed(request: Request, headers: HeaderValues): HeaderValues {
   const { clientAcceptEncoding } = edgeFacts(request);
   const behindEdge = clientAcceptEncoding !== undefined || request.headers.has('cf-ray');
@@ -29,9 +29,9 @@ export function toResponse(
   added: HeaderValues,
 ): Response {
   const isObject = headers['accept-ranges'] !== undefined;
-  const protective = isObject && {
-    ...inertContent(headers['content-type']),
-    ...untransformed(request, headers),
+  const protective = {
+    ...(isObject && inertContent(headers['content-type'])),
+    ...((isObject || (body && headers.etag)) && untransformed(request, headers)),
   };
   const all = { ...headers, ...added, ...protective };
   // The runtime reads a record faster than a list of pairs.

@@ -54,7 +54,14 @@ function takeMetadata(wire: Wire): Pair[] {
   for (const [name, value] of metadata) {
     if (!allowed.test(name))
       fail('InvalidArgument', `The metadata name ${quote(name)} can only hold ${rule}.`);
-    total += utf8Length(name + value);
+    const bytes = utf8Length(name + value);
+    if (bytes > (limits.metadataEntryBytes ?? bytes)) {
+      fail(
+        'MetadataTooLarge',
+        `The metadata ${quote(name)} has ${bytes} bytes, and one can have ${limits.metadataEntryBytes}.`,
+      );
+    }
+    total += bytes;
   }
   if (total > limits.metadataBytes) {
     fail('MetadataTooLarge', `The metadata has ${total} bytes, and can have ${limits.metadataBytes}.`);
@@ -62,7 +69,8 @@ function takeMetadata(wire: Wire): Pair[] {
   return metadata;
 }
 
-export function storageClassNamed(dialect: Dialect, label: string): StorageClass {
+export function storageClassNamed(dialect: Dialect, name: string): StorageClass {
+  const label = dialect.quirks.classesInAnyCase ? name.toUpperCase() : name;
   const tier = own(dialect.classes, label);
   return tier
     ? { tier, label }

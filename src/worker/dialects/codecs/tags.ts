@@ -13,7 +13,7 @@ export const MAX_BUCKET_TAGS = 50;
 
 function checkTags({ limits }: Dialect, tags: Pair[], most: number): Pair[] {
   if (tags.length > most) fail('InvalidTag', `There are ${tags.length} tags, and there can be ${most}.`);
-  const [allowed, rule] = limits.tagText;
+  const [allowed, rule] = (most === MAX_BUCKET_TAGS && limits.bucketTagText) || limits.tagText;
   const names = new Set<string>();
   for (const [name, value] of tags) {
     const refuse = (problem: string) => fail('InvalidTag', `The tag ${quote(name)} ${problem}.`);
@@ -26,10 +26,10 @@ function checkTags({ limits }: Dialect, tags: Pair[], most: number): Pair[] {
   return tags.sort(byName);
 }
 
-export function takeTags(wire: Wire): Pair[] {
+export function takeTags(wire: Wire, most = MAX_OBJECT_TAGS): Pair[] {
   const pairs =
     decodePairs(wire.take('tagging') ?? '') ?? wire.refuse('tagging', 'must be URL-encoded', 'InvalidTag');
-  return checkTags(wire.dialect, pairs, MAX_OBJECT_TAGS);
+  return checkTags(wire.dialect, pairs, most);
 }
 
 export const parseTag = (tag: XmlNode): Pair => [
@@ -37,13 +37,11 @@ export const parseTag = (tag: XmlNode): Pair => [
   tag.child('Value')?.text ?? '',
 ];
 
-export function parseTagging(dialect: Dialect, root: XmlNode, most: number): Pair[] {
-  return checkTags(
-    dialect,
-    only(required(only(root, 'TagSet'), 'TagSet'), 'Tag*').children.map(parseTag),
-    most,
-  );
-}
+export const parseTagList = (dialect: Dialect, list: XmlNode, most: number): Pair[] =>
+  checkTags(dialect, only(list, 'Tag*').children.map(parseTag), most);
+
+export const parseTagging = (dialect: Dialect, root: XmlNode, most: number): Pair[] =>
+  parseTagList(dialect, required(only(root, 'TagSet'), 'TagSet'), most);
 
 export const tagsXml = (tags: readonly Pair[]): XmlFields[] => tags.map(([Key, Value]) => ({ Key, Value }));
 export const taggingXml = (tags: readonly Pair[]): XmlFields => ({ TagSet: { Tag: tagsXml(tags) } });

@@ -1,5 +1,7 @@
 // Tencent Cloud Object Storage.
+
 import { MiB, randomHex } from '../../../portable/lib/bytes.ts';
+import { isoDate } from '../../../portable/lib/time.ts';
 import { plainPayload } from '../codecs/bodies.ts';
 import type { Dialect } from '../dialect.ts';
 import { encryptionOption } from '../options/encryption.ts';
@@ -60,6 +62,7 @@ export const cos: Dialect = {
   requestId: () => btoa(randomHex(9)),
   replyHeaders: (id) => ({ 'x-cos-request-id': id }),
   objectHeaders: ({ kind }) => ({ 'x-cos-object-type': kind === 'appendable' ? kind : undefined }),
+  timestamp: isoDate,
   errors: {
     InvalidStorageClass: ['InvalidArgument'],
     InvalidWriteOffset: ['PositionNotEqualToLength', 409],
@@ -74,7 +77,8 @@ export const cos: Dialect = {
 
   limits: {
     keyBytes: 850,
-    metadataBytes: 2048,
+    metadataBytes: 4096,
+    metadataEntryBytes: 2048,
     metadataName: [/^[a-z0-9!#$%&'*+.^`|~-]+$/, "the characters of a header's name, without underscores"],
     tagName: 127,
     tagValue: 255,
@@ -91,6 +95,7 @@ export const cos: Dialect = {
     STANDARD_IA: 'infrequent',
     MAZ_STANDARD_IA: 'infrequent',
     ARCHIVE: 'archive',
+    MAZ_ARCHIVE: 'archive',
     DEEP_ARCHIVE: 'deep-archive',
   },
   encryption: {
@@ -116,5 +121,5 @@ export const cos: Dialect = {
     accountId: (account) => `qcs::cam::uin/${account}:uin/${account}`,
     parseAccountId: (id) => /^qcs::cam::uin\/([^:]+):uin\/\1$/.exec(id)?.[1] ?? id,
   },
-  quirks: { hostedCopySource: true, copyMustDiffer: true },
+  quirks: { hostedCopySource: true, copyMustDiffer: true, typeFromExtension: true, classesInAnyCase: true },
 };

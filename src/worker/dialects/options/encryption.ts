@@ -1,10 +1,15 @@
 // A bucket's default encryption.
+
 import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
 import type { KeyedEncryption } from '../../../portable/model/encryption.ts';
+import { fail } from '../../../portable/model/errors.ts';
 import { boolean, only, required } from '../codecs/elements.ts';
 import { encryptionLabel, keyedEncryption } from '../codecs/encryption.ts';
 import type { Dialect } from '../dialect.ts';
 import { xmlOption } from './option.ts';
+
+/** What Tencent's Node and Python SDKs call the element, and COS takes. */
+const MISSPELT = 'ApplySideEncryptionConfiguration';
 
 /** `aliases` are the names that this document has for the dialect's modes. */
 export function parseDefaultEncryption(
@@ -12,11 +17,13 @@ export function parseDefaultEncryption(
   dialect: Dialect,
   aliases: Record<string, string> = {},
 ): KeyedEncryption {
-  const apply = required(
-    only(rule, 'ApplyServerSideEncryptionByDefault', 'BucketKeyEnabled'),
-    'ApplyServerSideEncryptionByDefault',
-  );
-  const name = required(only(apply, 'SSEAlgorithm', 'KMSMasterKeyID'), 'SSEAlgorithm').text.trim();
+  only(rule, 'ApplyServerSideEncryptionByDefault', MISSPELT, 'BucketKeyEnabled');
+  const apply = rule.child(MISSPELT) ?? required(rule, 'ApplyServerSideEncryptionByDefault');
+  if (apply.value('KMSDataEncryption')) fail('NotImplemented', 'KMSDataEncryption (SM4) is not supported.');
+  const name = required(
+    only(apply, 'SSEAlgorithm', 'KMSMasterKeyID', 'KMSDataEncryption'),
+    'SSEAlgorithm',
+  ).text.trim();
   const label = Object.keys(aliases).find((known) => aliases[known] === name) ?? name;
   return keyedEncryption(dialect, label, {
     keyId: apply.value('KMSMasterKeyID') || undefined,

@@ -1,26 +1,24 @@
 import { quote } from '../../../portable/lib/text.ts';
-import { DAY, isoDate, parseIsoDate } from '../../../portable/lib/time.ts';
+import { DAY, HOUR, isoDate, parseIsoDate } from '../../../portable/lib/time.ts';
 import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
-import { fail } from '../../../portable/model/errors.ts';
 import { randomId } from '../../../portable/model/ids.ts';
-import type {
-  LifecycleFilter,
-  LifecycleRule,
-  Timing,
-  Transition,
+import {
+  type LifecycleRule,
+  MINIMUM_SIZES,
+  type Timing,
+  type Transition,
 } from '../../../portable/model/lifecycle.ts';
 import { storageClassName, storageClassNamed } from '../codecs/description.ts';
 import { badXml, boolean, integer, oneOf, only, required } from '../codecs/elements.ts';
-import { parseTag, tagsXml } from '../codecs/tags.ts';
+import { vendorHeaders } from '../codecs/replies.ts';
 import type { Dialect } from '../dialect.ts';
+import type { Wire } from '../wire.ts';
+import { count, filterXml, invalidRule, parseFilter } from './lifecycle-filter.ts';
 import { xmlOption } from './option.ts';
 
 const MAX_RULES = 1000;
 const MAX_DAYS = 365_000;
-const FILTER_ELEMENTS = ['Prefix', 'Tag*', 'ObjectSizeGreaterThan', 'ObjectSizeLessThan'];
-
-const invalid = (problem: string): never =>
-  fail('InvalidArgument', `The lifecycle rule is invalid: ${problem}.`);
+const MINIMUM_SIZE = 'transition-default-minimum-object-size';
 
 function midnight(node: XmlNode, name: string): number | undefined {
   const text = node.value(name);
@@ -28,15 +26,24 @@ function midnight(node: XmlNode, name: string): number | undefined {
   const date = parseIsoDate(text);
   // COS counts its days in China's time zone, so midnight is taken in whichever zone is written.
   const isMidnight = date !== undefined && (date % DAY === 0 || /T00:00:00(\.0+)?[+-]/.test(text));
-  return isMidnight ? date : invalid(`${name} must be an ISO 8601 date at midnight`);
+  return isMidnight ? date : invalidRule(`${name} must be an ISO 8601 date at midnight`);
+}
+
+/** In the time zone where it is midnight, so that `midnight` takes it back. */
+function midnightText(date: number | undefined): string | undefined {
+  if (date === undefined) return undefined;
+  const ahead = ((-date % DAY) + DAY) % DAY;
+  if (!ahead) return isoDate(date);
+  const offset = ahead > 14 * HOUR ? ahead - DAY : ahead;
+  return `${isoDate(date + offset).slice(0, 19)}${offset < 0 ? '-' : '+'}${isoDate(Math.abs(offset)).slice(11, 16)}`;
 }
 
 function parseTiming(node: XmlNode, daysName: string, leastDays: number, ...others: string[]): Timing {
-  const dates = daysName === 'Days' ? ['Date', 'CreatedBeforeDate'] : [];
+  const dates = daysName.startsWith('Days') ? ['Date', 'CreatedBeforeDate'] : [];
   only(node, daysName, ...dates, ...others);
   const days = integer(node, daysName);
   if (days !== undefined && (days < leastDays || days > MAX_DAYS))
-    invalid(`${daysName} must be ${leastDays} to ${MAX_DAYS}`);
+    invalidRule(`${daysName} must be ${leastDays} to ${MAX_DAYS}`);
   const timing = { days, date: midnight(node, 'Date'), createdBefore: midnight(node, 'CreatedBeforeDate') };
   if (Object.values(timing).filter((value) => value !== undefined).length !== 1) {
     badXml(`${node.name} needs one of ${[daysName, ...dates].join(', ')}`);
@@ -44,36 +51,14 @@ function parseTiming(node: XmlNode, daysName: string, leastDays: number, ...othe
   return timing;
 }
 
-function count(node: XmlNode, name: string): number | undefined {
-  const value = integer(node, name);
-  return value !== undefined && value < 0 ? invalid(`${name} cannot be negative`) : value;
-}
-
 function colderClass(dialect: Dialect, node: XmlNode): Transition['storageClass'] {
   const storageClass = storageClassNamed(dialect, required(node, 'StorageClass').text.trim());
   return storageClass.label === storageClassName(dialect, undefined)
-    ? invalid(`nothing moves to ${storageClass.label}`)
+    ? invalidRule(`nothing moves to ${storageClass.label}`)
     : storageClass;
 }
 
-function parseFilter(rule: XmlNode): LifecycleFilter {
-  const filter = rule.child('Filter');
-  if (filter && rule.child('Prefix')) badXml('a Rule has a Filter or a Prefix, not both');
-  const and = filter?.child('And');
-  if (filter) only(filter, ...(and ? ['And'] : FILTER_ELEMENTS));
-  const node = and ? only(and, ...FILTER_ELEMENTS) : (filter ?? rule);
-  const [largerThan, smallerThan] = [count(node, 'ObjectSizeGreaterThan'), count(node, 'ObjectSizeLessThan')];
-  if (largerThan !== undefined && smallerThan !== undefined && largerThan >= smallerThan)
-    invalid('ObjectSizeGreaterThan must be below ObjectSizeLessThan');
-  return {
-    prefix: node.child('Prefix')?.text ?? '',
-    tags: [...new Set([...rule.all('Tag'), ...node.all('Tag')])].map(parseTag),
-    largerThan,
-    smallerThan,
-  };
-}
-
-function parseRule(rule: XmlNode, dialect: Dialect): LifecycleRule {
+function parseRule(rule: XmlNode, dialect: Dialect, flat: boolean): LifecycleRule {
   only(
     rule,
     ...['ID', 'Status', 'Prefix', 'Filter', 'Tag*', 'Expiration', 'NoncurrentVersionExpiration'],
@@ -85,7 +70,7 @@ function parseRule(rule: XmlNode, dialect: Dialect): LifecycleRule {
     ],
   );
   const id = rule.value('ID') || randomId();
-  if (id.length > 255) invalid('an ID can have 255 characters at most');
+  if (id.length > 255) invalidRule('an ID can have 255 characters at most');
   const aged = (node: XmlNode, daysName: string, leastDays: number, ...others: string[]) => ({
     ...parseTiming(node, daysName, leastDays, ...others),
     keepNewer: count(node, 'NewerNoncurrentVersions'),
@@ -125,11 +110,11 @@ function parseRule(rule: XmlNode, dialect: Dialect): LifecycleRule {
       .flat()
       .every((action) => action === undefined)
   )
-    invalid(`${quote(id)} has no action`);
-  const filter = parseFilter(rule);
+    invalidRule(`${quote(id)} has no action`);
+  const filter = parseFilter(rule, flat);
   const byContent = filter.tags.length || (filter.largerThan ?? filter.smallerThan) !== undefined;
   if (byContent && (actions.abortUploads || expireMarkers))
-    invalid('uploads and delete markers have no tags or size to filter by');
+    invalidRule('uploads and delete markers have no tags or size to filter by');
   const enabled = oneOf(rule, 'Status', ['Enabled', 'Disabled']) === 'Enabled';
   return { id, enabled, filter, barePrefix: !rule.child('Filter'), ...actions };
 }
@@ -140,20 +125,10 @@ const timingXml = (
 ): XmlFields | undefined =>
   timing && {
     [daysName]: timing.days,
-    Date: timing.date === undefined ? undefined : isoDate(timing.date),
-    CreatedBeforeDate: timing.createdBefore === undefined ? undefined : isoDate(timing.createdBefore),
+    Date: midnightText(timing.date),
+    CreatedBeforeDate: midnightText(timing.createdBefore),
     NewerNoncurrentVersions: timing.keepNewer,
   };
-
-function filterXml({ filter, barePrefix }: LifecycleRule, flat: boolean): XmlFields {
-  const sizes = { ObjectSizeGreaterThan: filter.largerThan, ObjectSizeLessThan: filter.smallerThan };
-  const others = filter.tags.length + Object.values(sizes).filter((size) => size !== undefined).length;
-  const Tag = tagsXml(filter.tags);
-  if (flat || (barePrefix && !others))
-    return { Prefix: filter.prefix, Tag, Filter: others > Tag.length ? sizes : undefined };
-  const parts = { Prefix: others && !filter.prefix ? undefined : filter.prefix, Tag, ...sizes };
-  return { Filter: others + Number(Boolean(filter.prefix)) > 1 ? { And: parts } : parts };
-}
 
 function ruleXml(rule: LifecycleRule, dialect: Dialect, flat: boolean): XmlFields {
   const transitions = (list: Transition[], daysName: string) =>
@@ -178,6 +153,15 @@ function ruleXml(rule: LifecycleRule, dialect: Dialect, flat: boolean): XmlField
   };
 }
 
+function takeMinimumSize(wire: Wire): LifecycleRule['minimumSize'] {
+  const given = wire.take(MINIMUM_SIZE);
+  if (given === undefined) return undefined;
+  return (
+    MINIMUM_SIZES.find((known) => known === given) ??
+    wire.refuse(MINIMUM_SIZE, `must be ${MINIMUM_SIZES.join(' or ')}`)
+  );
+}
+
 /** `flat`: a rule's prefix and tags stand in the rule itself, and not in a Filter. */
 export const lifecycleOption = ({ flat }: { flat: boolean }) =>
   xmlOption({
@@ -186,11 +170,18 @@ export const lifecycleOption = ({ flat }: { flat: boolean }) =>
     root: 'LifecycleConfiguration',
     absent: 'NoSuchLifecycleConfiguration',
     parse(root, dialect) {
-      const rules = only(root, 'Rule*').children.map((rule) => parseRule(rule, dialect));
+      const rules = only(root, 'Rule*').children.map((rule) => parseRule(rule, dialect, flat));
       if (!rules.length || rules.length > MAX_RULES) badXml(`give 1 to ${MAX_RULES} rules`);
       return new Set(rules.map((rule) => rule.id)).size === rules.length
         ? rules
-        : invalid('two rules have the same ID');
+        : invalidRule('two rules have the same ID');
+    },
+    header: {
+      take(wire) {
+        const minimumSize = takeMinimumSize(wire);
+        return (rules) => rules.map((rule) => ({ ...rule, minimumSize }));
+      },
+      render: (rules, dialect) => vendorHeaders(dialect, { [MINIMUM_SIZE]: rules[0]?.minimumSize }),
     },
     render: (rules, dialect) => ({ Rule: rules.map((rule) => ruleXml(rule, dialect, flat)) }),
   });

@@ -7,7 +7,7 @@ import { type ErrorKind, fail } from '../../../portable/model/errors.ts';
 import type { OptionName } from '../../access/permissions.ts';
 import { xmlBody } from '../codecs/bodies.ts';
 import { noContent, xmlReply } from '../codecs/replies.ts';
-import { command, type Dialect, type Reply, type Routes } from '../dialect.ts';
+import { command, type Dialect, type HeaderValues, type Reply, type Routes } from '../dialect.ts';
 import type { Wire } from '../wire.ts';
 
 const MAX_DOCUMENT = 256 * KiB;
@@ -27,8 +27,14 @@ interface Option<Name extends OptionName> {
 
 export interface XmlOption<Name extends OptionName> extends Option<Name> {
   root: string;
+  /** Undefined leaves the option as it is. */
   parse(root: XmlNode, dialect: Dialect): Value<Name> | undefined;
   render(value: Value<Name>, dialect: Dialect): XmlFields;
+  /** A part of the option that travels in a header, beside the document. */
+  header?: {
+    take(wire: Wire): (value: Value<Name>) => Value<Name>;
+    render(value: Value<Name>, dialect: Dialect): HeaderValues;
+  };
 }
 
 export function optionRoutes<Name extends OptionName>(
@@ -62,9 +68,16 @@ export function xmlOption<Name extends OptionName>(option: XmlOption<Name>): Rou
   const { root, absent, subresource } = option;
   return optionRoutes(
     option,
-    (wire) => xmlBody(wire, root, MAX_DOCUMENT, (node) => option.parse(node, wire.dialect)),
+    (wire) => {
+      const withHeader = option.header?.take(wire);
+      return xmlBody(wire, root, MAX_DOCUMENT, (node) => {
+        const value = option.parse(node, wire.dialect);
+        return value !== undefined && withHeader ? withHeader(value) : value;
+      });
+    },
     (value, dialect) => {
-      if (value !== undefined) return xmlReply(dialect, root, option.render(value, dialect));
+      if (value !== undefined)
+        return xmlReply(dialect, root, option.render(value, dialect), option.header?.render(value, dialect));
       return typeof absent === 'string' ? notSet(absent, subresource) : xmlReply(dialect, root, absent);
     },
   );

@@ -1,5 +1,7 @@
 // Aliyun Object Storage Service.
+
 import { fromHex, KiB, randomHex, toBase64, utf8 } from '../../../portable/lib/bytes.ts';
+import { isoDate, wholeSeconds } from '../../../portable/lib/time.ts';
 import { etagIsMd5 } from '../../../portable/model/object.ts';
 import { plainPayload } from '../codecs/bodies.ts';
 import type { Dialect } from '../dialect.ts';
@@ -32,7 +34,7 @@ export const oss: Dialect = {
     { 'kms-key-id': 'server-side-encryption-key-id' },
   ),
   inert:
-    'additional-headers content-sha256 credential date expires security-token signature signature-version user-agent'
+    'access-key-id additional-headers content-sha256 credential date expires security-token signature signature-version user-agent'
       .split(' ')
       .map((name) => prefix + name),
   fields: { refusesUnsigned: ['header', 'parameter'], misplaced: {} },
@@ -49,6 +51,9 @@ export const oss: Dialect = {
     'x-oss-object-type': objectTypes[content.kind],
     'content-md5': etagIsMd5(content) ? toBase64(fromHex(content.etag)) : undefined,
   }),
+  partHeaders: (md5) => ({ 'content-md5': md5 && toBase64(fromHex(md5)) }),
+  // The Python SDK reads no other fraction than `.000`.
+  timestamp: (ms) => isoDate(wholeSeconds(ms)),
   errors: {
     BadDigest: ['InvalidDigest'],
     BucketAlreadyOwnedByYou: ['BucketAlreadyExists'],
@@ -75,6 +80,7 @@ export const oss: Dialect = {
     tagName: 128,
     tagValue: 256,
     tagText: [/^[\p{L}\p{M}\p{N} +=._:/-]*$/u, 'letters, digits, spaces and + - = . _ : /'],
+    bucketTagText: [/^\P{Cc}*$/u, 'text without control characters'],
     minPartSize: 100 * KiB,
     defaultPage: 100,
   },
@@ -107,5 +113,8 @@ export const oss: Dialect = {
     formTypeFromFile: true,
     optionsAnswer200: true,
     restoreAlwaysAccepted: true,
+    plusIsSpaceInCopySource: true,
+    openCopyRange: true,
+    listsEmptyElements: true,
   },
 };

@@ -7,6 +7,7 @@ import { command, type Routes } from '../dialect.ts';
 import { defaultEncryptionXml, parseDefaultEncryption } from '../options/encryption.ts';
 import { lifecycleOption } from '../options/lifecycle.ts';
 import { xmlOption } from '../options/option.ts';
+import { WHOLE_PUBLIC_ACCESS_BLOCK } from '../options/public-access-block.ts';
 import { REQUESTER_PAYS } from '../options/requester-pays.ts';
 import { tagsOption } from '../options/tags.ts';
 import { aclRoutes } from '../routes/acl.ts';
@@ -23,6 +24,7 @@ export const OSS_ROUTES: Routes = {
   }),
   ...lifecycleOption({ flat: true }),
   ...REQUESTER_PAYS,
+  ...WHOLE_PUBLIC_ACCESS_BLOCK,
   ...xmlOption({ ...tagsOption, absent: taggingXml([]) }),
   ...xmlOption({
     name: 'encryption',

@@ -1,7 +1,8 @@
 import { MiB } from '../../../portable/lib/bytes.ts';
 import type { XmlNode } from '../../../portable/lib/xml.ts';
 import type { Deletion } from '../../operations/delete.ts';
-import { xmlBody } from '../codecs/bodies.ts';
+import { once, readXml, textBody } from '../codecs/bodies.ts';
+import { hideControls, restoreControls } from '../codecs/control-characters.ts';
 import { bareEtag, takeWriteConditions } from '../codecs/description.ts';
 import { badXml, boolean, only, required } from '../codecs/elements.ts';
 import { versionIdParam } from '../codecs/params.ts';
@@ -28,7 +29,7 @@ export function deleteObject(wire: Wire): Command {
 function parseDeletion(node: XmlNode): Deletion {
   const etag = only(node, 'Key', 'VersionId', 'ETag').value('ETag');
   return {
-    key: required(node, 'Key').text || badXml('a Key is empty'),
+    key: restoreControls(required(node, 'Key').text) || badXml('a Key is empty'),
     versionId: node.value('VersionId') || undefined,
     conditions: etag ? { ifMatch: [bareEtag(etag)] } : {},
   };
@@ -38,7 +39,9 @@ export function deleteObjects(wire: Wire): Command {
   const { dialect } = wire;
   const { encode, EncodingType } = keyEncoding(wire);
   let quiet = false;
-  const read = xmlBody(wire, 'Delete', 2 * MiB, (root) => {
+  const text = textBody(wire, 2 * MiB);
+  const read = once(async () => {
+    const root = readXml(hideControls(await text()), 'Delete');
     quiet = boolean(only(root, 'Quiet', 'Object*'), 'Quiet') ?? false;
     const objects = root.all('Object');
     if (!objects.length || objects.length > MAX_KEYS) badXml(`Delete takes 1 to ${MAX_KEYS} objects`);

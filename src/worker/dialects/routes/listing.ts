@@ -1,5 +1,4 @@
 import { fromUtf8, parseBase64Url, toBase64Url, utf8, utf8Length } from '../../../portable/lib/bytes.ts';
-import { isoDate } from '../../../portable/lib/time.ts';
 import { encodePath } from '../../../portable/lib/uri.ts';
 import type { XmlFields } from '../../../portable/lib/xml.ts';
 import { fail } from '../../../portable/model/errors.ts';
@@ -18,6 +17,8 @@ export function keyEncoding(wire: Wire) {
   return { EncodingType, encode: (key: string) => (EncodingType ? encodePath(key) : key) };
 }
 
+const emptyElement = ({ quirks }: Dialect) => (quirks.listsEmptyElements ? '' : undefined);
+
 /** What the three kinds of listing share. */
 function listing(wire: Wire, start: Pick<ListQuery, 'after' | 'afterId' | 'limit'>) {
   const query = { prefix: wire.param('prefix') ?? '', delimiter: wire.param('delimiter') ?? '', ...start };
@@ -27,7 +28,7 @@ function listing(wire: Wire, start: Pick<ListQuery, 'after' | 'afterId' | 'limit
   const { encode, EncodingType } = keyEncoding(wire);
   const fields = (page: Page<unknown>): XmlFields => ({
     Prefix: encode(query.prefix),
-    Delimiter: encode(query.delimiter) || undefined,
+    Delimiter: encode(query.delimiter) || emptyElement(wire.dialect),
     EncodingType,
     IsTruncated: page.next !== undefined,
     CommonPrefixes: page.prefixes.map((prefix) => ({ Prefix: encode(prefix) })),
@@ -37,7 +38,7 @@ function listing(wire: Wire, start: Pick<ListQuery, 'after' | 'afterId' | 'limit
 
 function entryXml(dialect: Dialect, { modifiedAt, content, storageClass }: ListedVersion): XmlFields {
   return {
-    LastModified: isoDate(modifiedAt),
+    LastModified: dialect.timestamp(modifiedAt),
     ...(content && {
       ETag: quotedEtag(dialect, content.etag),
       Type: dialect.objectTypes?.[content.kind],
@@ -106,7 +107,7 @@ function listVersions(wire: Wire): Command {
       KeyMarker: encode(query.after),
       VersionIdMarker: query.afterId ?? '',
       NextKeyMarker: page.next && encode(page.next.after),
-      NextVersionIdMarker: page.next?.afterId,
+      NextVersionIdMarker: page.next && (page.next.afterId ?? emptyElement(dialect)),
       ...fields(page),
       // Versions and markers stand in one order, the newest of a key first.
       '': page.entries.map((entry) => ({
@@ -141,7 +142,7 @@ function listUploads(wire: Wire): Command {
         Initiator: ownerXml(dialect, upload.initiator),
         Owner: ownerXml(dialect, upload.owner),
         StorageClass: storageClassName(dialect, upload.storageClass),
-        Initiated: isoDate(upload.modifiedAt),
+        Initiated: dialect.timestamp(upload.modifiedAt),
       })),
     }),
   );

@@ -1,14 +1,13 @@
 import { MiB } from '../../../portable/lib/bytes.ts';
-import { isoDate } from '../../../portable/lib/time.ts';
-import type { XmlNode } from '../../../portable/lib/xml.ts';
+import { parseXml, type XmlFields, type XmlNode } from '../../../portable/lib/xml.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { CHECKSUM_ALGORITHMS, MAX_PARTS, type Upload } from '../../../portable/model/object.ts';
 import type { ChosenPart } from '../../operations/complete.ts';
-import { objectPayload, xmlBody } from '../codecs/bodies.ts';
+import { objectPayload, once, textBody } from '../codecs/bodies.ts';
 import { takeAlgorithm, takeChecksum, takeChecksumType } from '../codecs/checksums.ts';
 import { bareEtag, storageClassName, takeDescription, takeWriteConditions } from '../codecs/description.ts';
 import { badXml, integer, required } from '../codecs/elements.ts';
-import { encryptionHeaders, takeCustomerKey } from '../codecs/encryption.ts';
+import { encryptionHeaders } from '../codecs/encryption.ts';
 import { pageSize, partNumberParam, wholeNumber } from '../codecs/params.ts';
 import {
   checksumHeaders,
@@ -22,9 +21,15 @@ import {
 } from '../codecs/replies.ts';
 import { type Command, command, type Routes } from '../dialect.ts';
 import type { Wire } from '../wire.ts';
+import { keyEncoding } from './listing.ts';
 import { objectUrl, takeCopySource, takeNewObject, withDocument, writtenReply } from './write.ts';
 
 const uploadIdParam = (wire: Wire): string => wire.signedParam('uploadId') ?? '';
+
+function keyXml(wire: Wire): XmlFields {
+  const { encode, EncodingType } = keyEncoding(wire);
+  return { Key: encode(wire.key), EncodingType };
+}
 
 function takeChecksumScheme(wire: Wire): Upload['checksum'] {
   const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
@@ -40,12 +45,13 @@ function takeChecksumScheme(wire: Wire): Upload['checksum'] {
 
 async function createUpload(wire: Wire): Promise<Command> {
   const { dialect } = wire;
+  const named = keyXml(wire);
   const input = { ...(await takeNewObject(wire)), checksum: takeChecksumScheme(wire) };
   return command('CreateUpload', input, ({ id, envelope, checksum }) =>
     xmlReply(
       dialect,
       'InitiateMultipartUploadResult',
-      { Bucket: wire.bucket, Key: wire.key, UploadId: id },
+      { Bucket: wire.bucket, ...named, UploadId: id },
       {
         ...encryptionHeaders(dialect, envelope, input.description.encryption),
         ...vendorHeaders(dialect, {
@@ -72,8 +78,6 @@ async function uploadPart(wire: Wire): Promise<Command> {
     number: partNumberParam(wire) ?? fail('InvalidArgument', 'A part needs a partNumber.'),
     repeated: await takeDescription(wire),
   };
-  // It is about the object, and is decided when the upload starts and completes.
-  wire.take('forbid-overwrite');
   const encryption = (upload: Upload) =>
     encryptionHeaders(dialect, upload.envelope, part.repeated.encryption);
   if (!wire.has('copy-source')) {
@@ -81,6 +85,7 @@ async function uploadPart(wire: Wire): Promise<Command> {
       headers: {
         ...digestHeaders(dialect, piece),
         ...checksumHeaders(dialect, piece.checksum),
+        ...dialect.partHeaders?.(upload.envelope?.opaqueEtag ? undefined : piece.etag),
         ...encryption(upload),
       },
       region: piece.segments[0]?.binding,
@@ -93,7 +98,7 @@ async function uploadPart(wire: Wire): Promise<Command> {
       'CopyPartResult',
       {
         ETag: quotedEtag(dialect, piece.etag),
-        LastModified: isoDate(modifiedAt),
+        LastModified: dialect.timestamp(modifiedAt),
         ...checksumXml(dialect, piece.checksum),
       },
       {
@@ -106,6 +111,9 @@ async function uploadPart(wire: Wire): Promise<Command> {
 }
 
 function parseParts(root: XmlNode): ChosenPart[] {
+  // Old AWS SDKs write the second.
+  if (!['CompleteMultipartUpload', 'CompletedMultipartUpload'].includes(root.name))
+    badXml('its root element must be CompleteMultipartUpload');
   const parts = root.all('Part');
   if (!parts.length || parts.length > MAX_PARTS)
     badXml(`an upload is completed with 1 to ${MAX_PARTS} parts`);
@@ -120,8 +128,14 @@ function parseParts(root: XmlNode): ChosenPart[] {
   }));
 }
 
+function partsReader(wire: Wire): () => Promise<ChosenPart[]> {
+  const text = textBody(wire, 3 * MiB);
+  return once(async () => parseParts(parseXml(await text())));
+}
+
 async function completeUpload(wire: Wire): Promise<Command> {
   const { dialect } = wire;
+  const named = keyXml(wire);
   const input = {
     uploadId: uploadIdParam(wire),
     repeated: await takeDescription(wire),
@@ -131,14 +145,14 @@ async function completeUpload(wire: Wire): Promise<Command> {
     // Here the checksum headers are about the object, so they are taken before the body can claim them.
     checksum: takeChecksum(wire),
     checksumType: takeChecksumType(wire),
-    read: xmlBody(wire, 'CompleteMultipartUpload', 3 * MiB, parseParts),
+    read: partsReader(wire),
   };
   return command('CompleteUpload', input, (written, { bucket }) => {
     const { etag, checksum } = written.object.content;
     const document = xmlReply(dialect, 'CompleteMultipartUploadResult', {
       Location: objectUrl(wire),
       Bucket: wire.bucket,
-      Key: wire.key,
+      ...named,
       ETag: quotedEtag(dialect, etag),
       ...checksumXml(dialect, checksum),
       ChecksumType: dialect.headers['checksum-type'] && checksum?.type,
@@ -147,16 +161,15 @@ async function completeUpload(wire: Wire): Promise<Command> {
   });
 }
 
-async function listParts(wire: Wire): Promise<Command> {
+function listParts(wire: Wire): Command {
   const { dialect } = wire;
+  const named = keyXml(wire);
   const after = wholeNumber('part-number-marker', wire.param('part-number-marker') || '0');
   const input = { uploadId: uploadIdParam(wire), after, limit: pageSize(wire, 'max-parts') };
-  // Clients send the upload's customer key, though a listing has no use for it.
-  await takeCustomerKey(wire);
   return command('ListParts', input, ({ upload, parts, truncated }) =>
     xmlReply(dialect, 'ListPartsResult', {
       Bucket: wire.bucket,
-      Key: wire.key,
+      ...named,
       UploadId: upload.id,
       Initiator: ownerXml(dialect, upload.initiator),
       Owner: ownerXml(dialect, upload.attributes.owner),
@@ -169,7 +182,7 @@ async function listParts(wire: Wire): Promise<Command> {
       IsTruncated: truncated,
       Part: parts.map((part) => ({
         PartNumber: part.number,
-        LastModified: isoDate(part.modifiedAt),
+        LastModified: dialect.timestamp(part.modifiedAt),
         ETag: quotedEtag(dialect, part.etag),
         Size: part.size,
         ...checksumXml(dialect, part.checksum),

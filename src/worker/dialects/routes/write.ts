@@ -1,9 +1,10 @@
 // PUT Object, and its relatives copy and append.
-import { isoDate } from '../../../portable/lib/time.ts';
+import { getMimeType } from 'hono/utils/mime';
 import { decodeComponent, encodePath, splitOnce } from '../../../portable/lib/uri.ts';
 import type { BucketSettings } from '../../../portable/model/bucket.ts';
 import type { EncryptionRequest } from '../../../portable/model/encryption.ts';
 import { fail } from '../../../portable/model/errors.ts';
+import { bareType } from '../../../portable/model/media-type.ts';
 import type { CopySource } from '../../../portable/model/requests.ts';
 import type { Written } from '../../operations/put.ts';
 import { objectPayload } from '../codecs/bodies.ts';
@@ -63,12 +64,18 @@ export async function takeNewObject(wire: Wire) {
   }
   if (wire.header('content-range'))
     fail('NotImplemented', 'Content-Range is not supported. Use a multipart upload.');
-  return { description: await takeDescription(wire), conditions: takeWriteConditions(wire) };
+  const description = await takeDescription(wire);
+  if (wire.dialect.quirks.typeFromExtension && !description.headers['content-type']) {
+    const type = getMimeType(wire.key.toLowerCase());
+    if (type) description.headers['content-type'] = bareType(type);
+  }
+  return { description, conditions: takeWriteConditions(wire) };
 }
 
 export async function takeCopySource(wire: Wire): Promise<CopySource> {
   const [path, query] = splitOnce(wire.take('copy-source') ?? '', '?versionId=');
-  const [first, key] = splitOnce(decodeComponent(path)?.replace(/^\//, '') ?? '', '/');
+  const spaced = wire.dialect.quirks.plusIsSpaceInCopySource ? path.replaceAll('+', ' ') : path;
+  const [first, key] = splitOnce(decodeComponent(spaced)?.replace(/^\//, '') ?? '', '/');
   if (!first || !key) return wire.refuse('copy-source', 'must be BUCKET/KEY, URL-encoded');
   const hosted = wire.dialect.quirks.hostedCopySource && !path.startsWith('/');
   return {
@@ -104,7 +111,7 @@ async function copyObject(wire: Wire): Promise<Command> {
     const { etag, crc64, checksum } = copy.object.content;
     const fields = {
       ETag: quotedEtag(dialect, etag),
-      LastModified: isoDate(copy.modifiedAt),
+      LastModified: dialect.timestamp(copy.modifiedAt),
       ...checksumXml(dialect, checksum),
       ...(dialect.quirks.hostedCopySource && {
         CRC64: crc64,

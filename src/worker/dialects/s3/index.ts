@@ -1,5 +1,7 @@
 // Amazon S3, and its clones JD Cloud and QStorage.
+
 import { MiB, randomHex } from '../../../portable/lib/bytes.ts';
+import { isoDate } from '../../../portable/lib/time.ts';
 import type { Dialect } from '../dialect.ts';
 import { CHECKSUM_ROLES, CUSTOMER_KEY_ROLES, GRANT_ROLES, headerNames } from '../roles.ts';
 import { s3Payload } from './payload.ts';
@@ -46,6 +48,7 @@ export const s3: Dialect = {
       'server-side-encryption-context',
       'source-expected-bucket-owner',
       'trailer',
+      'transition-default-minimum-object-size',
       'write-offset-bytes',
     ],
     { 'object-acl': 'acl', 'kms-key-id': 'server-side-encryption-aws-kms-key-id' },
@@ -72,6 +75,7 @@ export const s3: Dialect = {
   xmlns: 'http://s3.amazonaws.com/doc/2006-03-01/',
   requestId: () => randomHex(8).toUpperCase(),
   replyHeaders: (id) => ({ 'x-amz-request-id': id, 'x-amz-id-2': btoa(id) }),
+  timestamp: isoDate,
   errors: {
     FileAlreadyExists: ['PreconditionFailed', 412],
     KeyTooLong: ['KeyTooLongError'],
@@ -126,5 +130,10 @@ export const s3: Dialect = {
       'http://acs.amazonaws.com/groups/global/AuthenticatedUsers': 'authenticated',
     },
   },
-  quirks: { repeatableCreate: true, lockNeedsVersioning: true, copyMustDiffer: true },
+  quirks: {
+    repeatableCreate: true,
+    lockNeedsVersioning: true,
+    copyMustDiffer: true,
+    plusIsSpaceInCopySource: true,
+  },
 };

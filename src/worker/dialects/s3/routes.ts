@@ -1,7 +1,7 @@
 import { httpDate } from '../../../portable/lib/time.ts';
 import { OWNERSHIPS } from '../../../portable/model/bucket.ts';
 import { storageClassName } from '../codecs/description.ts';
-import { boolean, oneOf, only, required } from '../codecs/elements.ts';
+import { oneOf, only, required } from '../codecs/elements.ts';
 import { takeCustomerKey } from '../codecs/encryption.ts';
 import { MAX_PAGE, versionIdParam } from '../codecs/params.ts';
 import { checksumXml, versionHeader, xmlReply } from '../codecs/replies.ts';
@@ -10,6 +10,7 @@ import { encryptionOption } from '../options/encryption.ts';
 import { lifecycleOption } from '../options/lifecycle.ts';
 import { OBJECT_LOCK } from '../options/object-lock.ts';
 import { xmlOption } from '../options/option.ts';
+import { PUBLIC_ACCESS_BLOCK } from '../options/public-access-block.ts';
 import { REQUESTER_PAYS } from '../options/requester-pays.ts';
 import { aclRoutes, grantListReply } from '../routes/acl.ts';
 import { LEGAL_HOLD_ROUTES, RETENTION_ROUTES } from '../routes/amend.ts';
@@ -69,29 +70,6 @@ const OWNERSHIP = xmlOption({
   parse: (root) =>
     oneOf(only(required(only(root, 'Rule'), 'Rule'), 'ObjectOwnership'), 'ObjectOwnership', OWNERSHIPS),
   render: (ObjectOwnership) => ({ Rule: { ObjectOwnership } }),
-});
-
-const PUBLIC_ACCESS_BLOCK = xmlOption({
-  name: 'publicAccessBlock',
-  subresource: 'publicAccessBlock',
-  root: 'PublicAccessBlockConfiguration',
-  absent: 'NoSuchPublicAccessBlockConfiguration',
-  parse(root) {
-    only(root, 'BlockPublicAcls', 'IgnorePublicAcls', 'BlockPublicPolicy', 'RestrictPublicBuckets');
-    const flag = (name: string) => boolean(root, name) ?? false;
-    return {
-      blockAcls: flag('BlockPublicAcls'),
-      ignoreAcls: flag('IgnorePublicAcls'),
-      blockPolicy: flag('BlockPublicPolicy'),
-      restrictPolicy: flag('RestrictPublicBuckets'),
-    };
-  },
-  render: (block) => ({
-    BlockPublicAcls: block.blockAcls,
-    IgnorePublicAcls: block.ignoreAcls,
-    BlockPublicPolicy: block.blockPolicy,
-    RestrictPublicBuckets: block.restrictPolicy,
-  }),
 });
 
 export const S3_ROUTES: Routes = {
