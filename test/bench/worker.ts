@@ -16,7 +16,8 @@ export * from '../../src/worker/index.ts';
 async function stages(request, { full }) {
   const length = Number(request.headers.get('content-length'));
   const size = Number(request.headers.get('x-size'));
-  const raw = new RequestBody(request.body, length, 20_000, new Lease()).blocks();
+  const lease = new Lease(['bench']);
+  const raw = new RequestBody(request.body, length, 20_000, lease).blocks();
   const checksum = full ? { algorithm: 'CRC32' } : undefined;
   const receive = (value) => Object.assign(checksum, { value });
   const blocks = full ? unframe(raw, { size, trailer: { name: 'x-amz-checksum-crc32', receive } }) : raw;

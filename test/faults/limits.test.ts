@@ -6,35 +6,6 @@ import { bytesOf, MiB, md5, putParts, stored } from '../support/objects.ts';
 
 const gateway = useGateway({ vars: { PUTGATE_STALL_SECONDS: '120', TEST_SUBREQUESTS: '150' } });
 
-test('when the memory budget is spent, large uploads get SlowDown, small ones pass, and all recovers', async () => {
-  const bucket = await gateway.newBucket();
-  const bytes = bytesOf('budget', MiB);
-  const put = (key, options) => gateway.request('s3', 'PUT', `${bucket}/${key}`, options);
-  const slow = [];
-  // Each takes over 2 MiB of the 44 MiB that large transfers share.
-  for (let before = 0; before < 42 * MiB; before = await leased(gateway)) {
-    const { body, finish } = slowBody(bytes.subarray(0, 10));
-    slow.push({ finish, reply: put(slow.length, { body, headers: { 'content-length': MiB } }) });
-    await until(() => leased(gateway)).toBeGreaterThan(before);
-  }
-  const refused = slowBody(bytes.subarray(0, 10));
-  const reply = put('refused', { body: refused.body, headers: { 'content-length': MiB } });
-  expect((await put('small', { body: 'small' })).status).toBe(200);
-  expect(await reply).toMatchObject({ status: 503, code: 'SlowDown' });
-  refused.breakOff();
-
-  const waiting = put('waiting', { body: bytes });
-  for (const { finish } of slow) finish(bytes.subarray(10));
-  for (const done of [...slow.map((upload) => upload.reply), waiting]) expect((await done).status).toBe(200);
-  expect([await stored(gateway, `${bucket}/waiting`), await stored(gateway, `${bucket}/refused`)]).toEqual([
-    md5(bytes),
-    null,
-  ]);
-  const { budget } = await gateway.control('observations');
-  expect(budget.used).toBe(0);
-  expect(budget.peak).toBeLessThanOrEqual(48 * MiB);
-});
-
 describe('the harness catches', () => {
   test.each([
     ['longKey', 'an R2 key over'],
@@ -90,6 +61,6 @@ test('a read opens the next few parts while it waits for one', async () => {
   await putParts(gateway, 'oss', target, parts);
   await gateway.control('calls');
   const finish = await pausedAt(gateway, { on: 'BLOBS.get' }, () => stored(gateway, target));
-  expect((await gateway.control('calls')).filter((call) => call === 'BLOBS.get')).toHaveLength(4);
+  expect((await gateway.control('calls')).filter((call) => call === 'BLOBS.get')).toHaveLength(5);
   expect(await finish()).toBe(md5(Buffer.concat(parts)));
 });

@@ -37,18 +37,18 @@ const write =
 
 /** Each prepares a write over OLD. `bytes` is what the key holds once it, and `finish`, have taken effect. */
 const WRITES = {
-  'a small PUT': { commit: 'commit', blobs: 1, resent: true, prepare: write(SMALL) },
+  'a small PUT': { commit: 'commit', blobs: 1, prepare: write(SMALL) },
   'a streamed PUT': { commit: 'commit', blobs: 1, prepare: write(LARGE) },
   'an encrypted PUT': {
     commit: 'commit',
     blobs: 1,
     prepare: write(LARGE, { 'x-amz-server-side-encryption': 'AES256' }),
   },
-  'a PUT of unknown length': { commit: 'commit', blobs: 2, resent: true, prepare: write([LARGE], {}, LARGE) },
+  'a PUT of unknown length': { commit: 'commit', blobs: 2, prepare: write([LARGE], {}, LARGE) },
   'a copy': {
     commit: 'commit',
     blobs: 1,
-    resent: true,
+
     async prepare(target) {
       await put(`${target}-source`, SMALL);
       return { send: () => put(target, '', { 'x-amz-copy-source': `${target}-source` }), bytes: SMALL };
@@ -57,7 +57,7 @@ const WRITES = {
   'an append': {
     commit: 'append',
     blobs: 1,
-    resent: true,
+
     prepare: async (target) => ({
       send: () => append(gateway, 'oss', target, OLD.length, SMALL),
       bytes: Buffer.concat([OLD, SMALL]),
@@ -66,7 +66,7 @@ const WRITES = {
   'a part that is sent again': {
     commit: 'commitPart',
     blobs: 1,
-    resent: true,
+
     async prepare(target) {
       const { query } = await sendParts(gateway, 'cos', target, [OLD]);
       return {
@@ -94,7 +94,7 @@ const WRITES = {
   },
 };
 
-function failuresOf({ commit, blobs = 0, resent }) {
+function failuresOf({ commit, blobs = 0 }) {
   const on = `SHARDS.${commit}`;
   const atCommit = [
     { fault: { on, error: OBJECT.lost }, applied: true, calls: 2 },
@@ -114,8 +114,8 @@ function failuresOf({ commit, blobs = 0, resent }) {
   const atR2 = [
     { fault: { ...last, error: R2.denied }, ...refused },
     { fault: { ...last, error: R2.unspecified, after: true }, ...refused },
-    { fault: { ...last, error: R2.internal }, ...(resent ? { applied: true, calls: blobs + 1 } : refused) },
-    ...(resent ? [] : [{ fault: { ...last, error: R2.throttled }, ...refused, code: 'SlowDown' }]),
+    { fault: { ...last, error: R2.internal }, applied: true, calls: blobs + 1 },
+    { fault: { ...last, error: R2.internal, times: 9 }, ...refused, calls: blobs + 2 },
   ];
   return [...atCommit, ...(blobs ? atR2 : [])];
 }

@@ -17,11 +17,18 @@ export interface Declared {
 /** An object's bytes, with the wire's framing removed. */
 export interface Payload {
   size: number | undefined;
+  /** What is known of a size that is not. */
+  bounds?: SizeBounds;
   /** Can be read once. */
   blocks: Blocks;
   declared: Declared;
   /** The sizes that a form allows. */
   range?: SizeRange;
+}
+
+export interface SizeBounds {
+  least: number;
+  most: number;
 }
 
 export interface SizeRange {

@@ -5,8 +5,7 @@ import { splitOnce } from '../../portable/lib/uri.ts';
 import type { AdminResults } from '../../portable/model/admin.ts';
 import { fail, GatewayError } from '../../portable/model/errors.ts';
 import type { PlacedPiece } from '../../portable/model/object.ts';
-import { prefixForKey } from '../blobs/names.ts';
-import { BlobMissing, BlobReader } from '../blobs/reader.ts';
+import { BlobMissing } from '../blobs/reader.ts';
 import { Catalog } from '../catalog/client.ts';
 import type { Located } from '../operations/call.ts';
 import { ContentReader } from '../operations/content.ts';
@@ -22,15 +21,10 @@ const BYTES_A_CALL = 256 * MiB;
 type Finding = AdminResults['verify.check'];
 
 /** Without the customer's key, the stored bytes are all that can be checked. */
-async function checkStored(
-  services: Services,
-  { catalog, version }: Located,
-  piece: PlacedPiece,
-): Promise<void> {
-  const read = new BlobReader(services.regions, prefixForKey(catalog.bucket, version.key)).blocks(piece);
+async function checkStored(reader: ContentReader, piece: PlacedPiece): Promise<void> {
   let start = 0;
   for (const { size, md5 } of piece.segments) {
-    if (toHex(await digestBlocks('MD5', read(start, start + size))) !== md5) {
+    if (toHex(await digestBlocks('MD5', reader.storedBlocks(piece, start, start + size))) !== md5) {
       fail('DataDamaged', `A blob of part ${piece.number} does not have its recorded MD5.`);
     }
     start += size;
@@ -40,7 +34,7 @@ async function checkStored(
 async function checkPlain(reader: ContentReader, piece: PlacedPiece, etagIsMd5: boolean): Promise<void> {
   const algorithm = piece.checksum?.algorithm;
   const digests = new Digests({ checksum: algorithm && { algorithm } }, { md5: etagIsMd5 });
-  for await (const _ of digests.take(await reader.blocksOf(piece)));
+  for await (const _ of digests.take(reader.blocksOf(piece)));
   const { size, crc64, md5, checksum } = digests.verify(piece.etag);
   if (
     size !== piece.size ||
@@ -62,9 +56,7 @@ async function check(services: Services, object: Located, after: number): Promis
   let done = after;
   for (const piece of await reader.pieces(after, PIECES_A_CALL)) {
     if (piece.number !== done + 1) break;
-    await (isCustomers
-      ? checkStored(services, object, piece)
-      : checkPlain(reader, piece, !envelope?.opaqueEtag));
+    await (isCustomers ? checkStored(reader, piece) : checkPlain(reader, piece, !envelope?.opaqueEtag));
     bytes += piece.size;
     done++;
     if (bytes >= BYTES_A_CALL) break;

@@ -10,6 +10,10 @@ const THROTTLED = 10058;
 
 const codeOf = (error: unknown): number => Number(/\((\d+)\)$/.exec(messageOf(error))?.[1]);
 
+/** Whether Cloudflare documents the failure as one to retry. */
+export const isPassing = (error: unknown): boolean =>
+  PASSING_CODES.has(codeOf(error)) || messageOf(error).includes('Network connection lost');
+
 export function r2Bucket(env: object, binding: string): R2Bucket {
   const bucket = (env as Record<string, Partial<R2Bucket> | undefined>)[binding];
   if (typeof bucket?.createMultipartUpload !== 'function') {
@@ -35,10 +39,10 @@ export async function retrying<T>(call: () => Promise<T>): Promise<T> {
     try {
       return await call();
     } catch (error) {
-      const code = codeOf(error);
-      if (attempt === ATTEMPTS || !(PASSING_CODES.has(code) || code === THROTTLED)) throw storageError(error);
+      const isThrottled = codeOf(error) === THROTTLED;
+      if (attempt === ATTEMPTS || !(isThrottled || isPassing(error))) throw storageError(error);
       // A name takes one write a second.
-      await sleep((code === THROTTLED ? SECOND : 0) + backoff(attempt, 50, SECOND));
+      await sleep((isThrottled ? SECOND : 0) + backoff(attempt, 50, SECOND));
     }
   }
 }

@@ -1,34 +1,51 @@
 import { MiB } from '../../portable/lib/bytes.ts';
 import type { BlobRange } from './reader.ts';
 
-// A Worker has six connections, and the catalog needs one.
-const MOST_OPEN = 4;
+// Six of a Worker's calls may await their headers. One is left for the catalog, or for the put that the bytes go to.
+const MOST_AHEAD = 5;
 // An open blob should not wait long for its turn.
-const MOST_AHEAD = 16 * MiB;
+const MOST_BYTES_AHEAD = 16 * MiB;
 
-export interface OpenBlob {
+export interface Opened<Range> {
+  range: Range;
   body: ReadableStream;
-  length: number;
 }
 
 /** Opens a few blobs before their turn, so that an object of small parts does not wait for R2 at each one. */
-export async function* readAhead(ranges: AsyncIterable<BlobRange>): AsyncGenerator<OpenBlob> {
-  const queue: { body: Promise<ReadableStream>; length: number }[] = [];
-  const isFull = () =>
-    queue.length >= MOST_OPEN || queue.reduce((sum, { length }) => sum + length, 0) >= MOST_AHEAD;
-  async function* first() {
-    for (const { body, length } of queue.splice(0, 1)) yield { body: await body, length };
+export class ReadAhead<Range extends BlobRange> {
+  readonly #ranges: AsyncIterator<Range>;
+  readonly #queue: { range: Range; body: Promise<ReadableStream> }[] = [];
+
+  constructor(ranges: AsyncIterator<Range>) {
+    this.#ranges = ranges;
   }
-  try {
-    for await (const { open, length } of ranges) {
-      const body = open();
+
+  /** Undefined after the last. The body before must have been read. */
+  async next(): Promise<Opened<Range> | undefined> {
+    await this.#fill(0);
+    const [first] = this.#queue;
+    if (!first) return undefined;
+    const body = await first.body;
+    // The first no longer awaits its headers, so another can while it is read.
+    await this.#fill(1);
+    this.#queue.shift();
+    return { range: first.range, body };
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#queue.splice(0).map(async ({ body }) => (await body).cancel()));
+  }
+
+  async #fill(answered: number): Promise<void> {
+    const queue = this.#queue;
+    const bytes = () => queue.reduce((sum, { range }) => sum + range.length, 0);
+    while (queue.length < MOST_AHEAD + answered && bytes() < MOST_BYTES_AHEAD) {
+      const { done, value: range } = await this.#ranges.next();
+      if (done) return;
+      const body = range.open(0);
       // It is reported when its turn comes.
       body.catch(() => {});
-      queue.push({ body, length });
-      while (isFull()) yield* first();
+      queue.push({ range, body });
     }
-    while (queue.length) yield* first();
-  } finally {
-    await Promise.allSettled(queue.map(async ({ body }) => (await body).cancel()));
   }
 }

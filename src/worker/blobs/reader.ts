@@ -1,10 +1,14 @@
 import { fail, GatewayError } from '../../portable/model/errors.ts';
 import type { Piece, Segment } from '../../portable/model/object.ts';
-import { readBlocks } from '../stream/blocks.ts';
-import type { RangeReader } from '../stream/frames.ts';
+import type { Blocks } from '../../portable/model/payload.ts';
+import { readThrough } from '../stream/blocks.ts';
+import type { ReadBuffer } from '../stream/read-buffer.ts';
 import { blobName } from './names.ts';
 import { retrying, storageError } from './r2.ts';
 import type { Regions } from './regions.ts';
+
+/** A read gives up after this many connections in a row that broke before their first byte. */
+const FRUITLESS_OPENS = 3;
 
 export class BlobMissing extends GatewayError {
   constructor(name: string) {
@@ -14,7 +18,27 @@ export class BlobMissing extends GatewayError {
 
 export interface BlobRange {
   length: number;
-  open(): Promise<ReadableStream>;
+  /** A native byte stream of the range, less its first `skip` bytes. */
+  open(skip: number): Promise<ReadableStream>;
+}
+
+/** Reads a range that has been opened as `body`. When the connection breaks, it goes on from there over a new one. */
+export async function* readRange(range: BlobRange, body: ReadableStream, buffer: ReadBuffer): Blocks {
+  let read = 0;
+  for (let stream = body, fruitless = 0; ; stream = await range.open(read)) {
+    let failure: unknown = new Error('R2 ended a body early.');
+    try {
+      for await (const block of readThrough(buffer, stream)) {
+        read += block.length;
+        fruitless = 0;
+        yield block;
+      }
+    } catch (error) {
+      failure = error;
+    }
+    if (read === range.length) return;
+    if (++fruitless > FRUITLESS_OPENS) throw storageError(failure);
+  }
 }
 
 /** Reads the stored bytes of one key's pieces. */
@@ -34,26 +58,10 @@ export class BlobReader {
       const length = Math.min(segment.size, end - segmentStart) - offset;
       segmentStart += segment.size;
       const name = blobName(this.#prefix, piece.id, index);
-      if (length > 0) yield { length, open: () => this.#open(name, segment, { offset, length }) };
+      const open = (skip: number) =>
+        this.#open(name, segment, { offset: offset + skip, length: length - skip });
+      if (length > 0) yield { length, open };
     }
-  }
-
-  blocks(piece: Piece): RangeReader {
-    const ranges = this.ranges.bind(this);
-    return async function* (start, end) {
-      try {
-        for (const { open, length } of ranges(piece, start, end)) {
-          let left = length;
-          for await (const block of readBlocks(await open(), length)) {
-            left -= block.length;
-            yield block;
-          }
-          if (left) fail('ServiceUnavailable', 'The storage broke off a read. Try again.');
-        }
-      } catch (error) {
-        throw storageError(error);
-      }
-    };
   }
 
   async #open(name: string, { binding, size, md5 }: Segment, range: { offset: number; length: number }) {

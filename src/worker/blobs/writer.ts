@@ -1,17 +1,17 @@
-import { type Bytes, EMPTY, MiB, toHex } from '../../portable/lib/bytes.ts';
+import { type Bytes, MiB, toHex } from '../../portable/lib/bytes.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Segment } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import type { Lease } from '../stream/budget.ts';
+import { Cursor } from '../stream/cursor.ts';
+import { BufferedSegments } from './buffered-segments.ts';
 import { blobName } from './names.ts';
-import { deleteBlobs, retrying, storageError } from './r2.ts';
+import { deleteBlobs, isPassing, retrying, storageError } from './r2.ts';
 import type { Regions } from './regions.ts';
+import { StreamedPut } from './streamed-put.ts';
 
 /** More than most plans let into one request. R2 would take nearly 5 GiB, but local R2's memory grows with a put. */
 export const MAX_SEGMENT = 256 * MiB;
-/** A body of unknown length goes out in segments of this size, or of the larger one while memory is plentiful. */
-export const BUFFERED_SEGMENT = MiB;
-const ROOMY_SEGMENT = 8 * MiB;
 
 export interface Destination {
   regions: Regions;
@@ -22,48 +22,16 @@ export interface Destination {
   options: R2PutOptions;
 }
 
+interface Length {
+  size: number;
+  isExact: boolean;
+}
+
 /** The ETag of a single put is its MD5, and is cheaper to ask for. */
 function md5Of(stored: R2Object): string {
   const { etag } = stored;
   const md5 = /^[0-9a-f]{32}$/.test(etag) ? undefined : stored.checksums.md5;
   return md5 ? toHex(new Uint8Array(md5)) : etag;
-}
-
-/** Takes bytes from blocks in amounts of the caller's choosing. */
-class Cursor {
-  readonly #source: AsyncIterator<Bytes>;
-  readonly #lease: Lease;
-  #rest = EMPTY;
-
-  constructor(blocks: Blocks, lease: Lease) {
-    this.#lease = lease;
-    this.#source = blocks[Symbol.asyncIterator]();
-  }
-
-  /** Empty at the end, and for `most` of 0. */
-  async take(most: number): Promise<Bytes> {
-    while (!this.#rest.length) {
-      // The next read detaches the old block's buffer.
-      this.#rest = EMPTY;
-      const next = await this.#source.next();
-      if (next.done) break;
-      this.#rest = next.value;
-      // A copy reads no request body, and would otherwise look abandoned.
-      this.#lease.touch();
-    }
-    const taken = this.#rest.subarray(0, most);
-    this.#rest = this.#rest.subarray(taken.length);
-    return taken;
-  }
-
-  async atEnd(): Promise<boolean> {
-    await this.take(0);
-    return !this.#rest.length;
-  }
-
-  async close(): Promise<void> {
-    await this.#source.return?.();
-  }
 }
 
 /** Writes one piece to R2 as a run of new blobs. */
@@ -97,13 +65,15 @@ export class PieceWriter {
     }
   }
 
-  /** R2 must know a stream's length, so a body without one is cut into buffered segments. */
-  async writeBlocks(blocks: Blocks, size: number | undefined, lease: Lease): Promise<void> {
-    const cursor = new Cursor(blocks, lease);
+  /** The first `size` bytes stream. Unless that size is exact, whatever follows them goes in buffered segments. */
+  async writeBlocks(blocks: Blocks, { size, isExact }: Length, lease: Lease): Promise<void> {
+    const cursor = new Cursor(blocks);
     try {
-      if (size === undefined) return await this.#buffer(cursor, lease);
+      // Reserved first, so that an upload is refused at its start and not near its end.
+      const rest = isExact ? undefined : await BufferedSegments.reserve(lease);
       for (let left = size; left > 0; left -= MAX_SEGMENT)
         await this.#stream(cursor, Math.min(left, MAX_SEGMENT));
+      if (rest) return await rest.writeAll(cursor, (segment) => this.writeBytes(segment));
       // Reading to the end also runs the checks that follow the last byte.
       if (!(await cursor.atEnd())) fail('IncompleteBody', 'The body is longer than its declared length.');
     } finally {
@@ -118,60 +88,38 @@ export class PieceWriter {
     );
   }
 
-  async #buffer(cursor: Cursor, lease: Lease): Promise<void> {
-    const extra = ROOMY_SEGMENT - BUFFERED_SEGMENT;
-    let buffer = EMPTY;
-    while (!(await cursor.atEnd())) {
-      // The first segment is always small, since most bodies end in it.
-      const roomy = this.segments.length > 0 && lease.borrow(extra);
-      const size = roomy ? ROOMY_SEGMENT : BUFFERED_SEGMENT;
-      if (buffer.length !== size) buffer = new Uint8Array(size);
-      let filled = 0;
-      while (filled < size) {
-        const bytes = await cursor.take(size - filled);
-        if (!bytes.length) break;
-        buffer.set(bytes, filled);
-        filled += bytes.length;
-      }
-      await this.writeBytes(buffer.subarray(0, filled));
-      if (roomy) lease.release(extra);
-    }
-  }
-
+  /** A put can be made again until it has taken its first block. After that, the bytes are gone. */
   async #stream(cursor: Cursor, size: number): Promise<void> {
     const { r2, name, binding } = this.#nextBlob();
-    const { readable, writable } = new FixedLengthStream(size);
-    const writer = writable.getWriter();
-    const put = r2.put(name, readable, this.#to.options);
-    // A write to a put that has failed can wait for ever.
-    let failure: { error: unknown } | undefined;
-    let interrupt = (_: unknown) => {};
-    put.catch((error) => {
-      failure = { error };
-      interrupt(error);
-    });
-    const orRegionFails = <T>(step: Promise<T>) =>
-      new Promise<T>((resolve, reject) => {
-        interrupt = reject;
-        step.then(resolve, reject);
-        if (failure) reject(failure.error);
-      }).catch((error) => {
-        this.#to.regions.report(binding, false);
-        throw storageError(failure?.error ?? error);
-      });
+    const regionFailed = (error: unknown): never => {
+      this.#to.regions.report(binding, false);
+      throw storageError(error);
+    };
+    const next = async (left: number) => {
+      const bytes = await cursor.peek(left);
+      cursor.skip(bytes.length);
+      return bytes.length ? bytes : fail('IncompleteBody', 'The body is shorter than its declared length.');
+    };
+    const first = await next(size);
+    const put = await retrying(async () => {
+      const attempt = new StreamedPut(r2, name, size, this.#to.options);
+      await attempt.write(first);
+      return attempt;
+    }).catch(regionFailed);
     try {
-      for (let left = size; left > 0; ) {
-        const bytes = await cursor.take(left);
-        if (!bytes.length) fail('IncompleteBody', 'The body is shorter than its declared length.');
-        await orRegionFails(writer.write(bytes));
+      for (let left = size - first.length; left > 0; ) {
+        const bytes = await next(left);
+        await put.write(bytes).catch(regionFailed);
         left -= bytes.length;
       }
-      await orRegionFails(writer.close());
     } catch (error) {
-      writer.abort(error).catch(() => {});
+      put.abort(error);
       throw error;
     }
-    this.#record(binding, size, await orRegionFails(put));
+    // R2 may have stored the blob, with only its reply lost.
+    const ifStored = async (error: unknown) =>
+      (isPassing(error) && (await retrying(() => r2.head(name)))) || Promise.reject(error);
+    this.#record(binding, size, await put.finish().catch(ifStored).catch(regionFailed));
   }
 
   #nextBlob() {

@@ -9,6 +9,7 @@ import { SMALL_DOCUMENT, textBody } from '../dialects/codecs/bodies.ts';
 import { DIALECTS } from '../dialects/index.ts';
 import { Wire } from '../dialects/wire.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
+import { shareOf } from '../stream/shares.ts';
 import { addressOf, messageOf } from './address.ts';
 import { authenticate } from './authenticate.ts';
 import { RequestContext } from './context.ts';
@@ -37,6 +38,7 @@ export async function serveAdmin(request: Request, env: Env, name: string): Prom
     if (claim.presigned || !/^[0-9a-f]{64}$/.test(message.headers.get(PAYLOAD_HASH_HEADER) ?? '')) {
       fail('AccessDenied', "Sign the command in headers, with its body's hash.");
     }
+    lease.assign(shareOf(principal));
     const wire = new Wire({ dialect, message, proof, origin: address.origin, body, lease });
     const input = parseJson(await textBody(wire, SMALL_DOCUMENT)());
     response = Response.json(await runAdminCommand(services, name, input), { headers: HEADERS });

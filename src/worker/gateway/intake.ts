@@ -14,8 +14,9 @@ import {
 import { DIALECTS } from '../dialects/index.ts';
 import { route } from '../dialects/route.ts';
 import { Wire } from '../dialects/wire.ts';
-import { BLOCK } from '../stream/blocks.ts';
-import { isForm, MAX_FORM_FIELDS, readForm } from '../stream/form.ts';
+import { isForm } from '../stream/form.ts';
+import { readFormHead } from '../stream/form-head.ts';
+import { shareOf } from '../stream/shares.ts';
 import { checkHeadersIntact, guessDialect } from './address.ts';
 import { authenticate, authenticateForm } from './authenticate.ts';
 import type { RequestContext } from './context.ts';
@@ -37,6 +38,7 @@ async function parsePlain(context: RequestContext): Promise<Parsed> {
     context.message = signed.message;
     context.requester.principal = signed.principal;
     context.renew = signed.renew;
+    lease.assign(shareOf(signed.principal));
     context.requester.signature = {
       version: scheme.name,
       kind: presigned ? 'REST-QUERY-STRING' : 'REST-HEADER',
@@ -59,8 +61,7 @@ async function parseForm(context: RequestContext, contentType: string): Promise<
   const { bucket } = message;
   if (schemeOf(message))
     fail('InvalidArgument', 'A form is signed in its fields, not in a header or the URL.');
-  await lease.reserve(Math.min(BLOCK, body.length ?? BLOCK) + MAX_FORM_FIELDS);
-  const form = await readForm(body.blocks(), contentType);
+  const form = await readFormHead(body, contentType, lease);
   const scheme = schemeOfForm(form.fields);
   const dialect = scheme ? DIALECTS[scheme.dialect] : guessDialect(address, form.fields.keys());
   context.signedDialect = dialect;
@@ -72,6 +73,7 @@ async function parseForm(context: RequestContext, contentType: string): Promise<
     const { principal, renew } = await authenticateForm(services, scheme.form, form.fields);
     context.requester.principal = principal;
     context.renew = renew;
+    lease.assign(shareOf(principal));
     context.requester.signature = { version: scheme.name, kind: 'POST' };
     const mustNameBucket = !(scheme.dialect === 'cos' && services.settings.cosUnsignedBucket);
     range = checkFormPolicy(fields, scheme.form, { bucket, mustNameBucket, implied });
@@ -87,7 +89,7 @@ async function parseForm(context: RequestContext, contentType: string): Promise<
     body,
     lease,
   });
-  return { wire, command: await postObject(wire, form.file.blocks, range) };
+  return { wire, command: await postObject(wire, form.file, range) };
 }
 
 /** The one test of whether a request is a form upload. */

@@ -33,8 +33,8 @@ class Allowance {
   readonly requests = new Credit();
   readonly bytes = new Credit();
   refusedUntil = 0;
-  /** Calls for request tokens that are under way. */
-  asking = 0;
+  /** Until when a call for a whole grant counts as under way. It lapses, since its request may be dropped. */
+  askingUntil = 0;
   /** How long the last call for bytes took. */
   roundTripMs = 0;
 }
@@ -57,11 +57,11 @@ export async function admitRequest(
   if (allowance.requests.take(1)) return;
   if (Date.now() >= allowance.refusedUntil) {
     // Requests that arrive together would otherwise each take a whole grant, and starve the last of them.
-    const wanted = allowance.asking++ ? 1 : Math.ceil(rate / GRANTS_PER_SECOND);
-    const { granted, retryInMs } = await accessKeyOf(env, accessKeyId)('leaseRequests', {
-      rate,
-      wanted,
-    }).finally(() => allowance.asking--);
+    const isFirst = Date.now() >= allowance.askingUntil;
+    if (isFirst) allowance.askingUntil = Date.now() + GRANT_LIFETIME;
+    const wanted = isFirst ? Math.ceil(rate / GRANTS_PER_SECOND) : 1;
+    const { granted, retryInMs } = await accessKeyOf(env, accessKeyId)('leaseRequests', { rate, wanted });
+    if (isFirst) allowance.askingUntil = 0;
     if (granted) return allowance.requests.add(granted - 1);
     if (allowance.requests.take(1)) return;
     allowance.refusedUntil = Date.now() + Math.max(retryInMs, SECOND / GRANTS_PER_SECOND);

@@ -9,8 +9,6 @@ import { Catalog } from '../catalog/client.ts';
 import { CONTENT_HEADER, TRAIL_HEADER } from '../dialects/wire.ts';
 import { ContentReader } from '../operations/content.ts';
 import { type Env, type Services, servicesOf } from '../operations/services.ts';
-import { BLOCK } from '../stream/blocks.ts';
-import { Lease } from '../stream/budget.ts';
 import { Origin, OriginError } from './origin.ts';
 import { contentMark, ECHO_HEADER, stampOf } from './trail.ts';
 import { MISMATCH, MULTIPART_FROM, sendParts, sendWhole, startParts } from './transfer.ts';
@@ -105,9 +103,7 @@ export class Courier extends WorkerEntrypoint<Env> {
       await services.master.openText(mirror.sealedSecret, `mirror ${mirror.id}`),
     );
     const errand = new Errand(services, bucket, origin, delivery);
-    const lease = new Lease();
     try {
-      await lease.reserve(2 * Math.min(BLOCK, delivery.version?.object.content.size ?? 0));
       return await errand.run();
     } catch (error) {
       const fromOrigin = error instanceof OriginError ? error : undefined;
@@ -116,8 +112,6 @@ export class Courier extends WorkerEntrypoint<Env> {
       const kind = mustRestart ? 'failed' : (fromOrigin?.kind ?? (aboutThisObject ? 'refused' : 'failed'));
       if (kind === 'refused' || mustRestart) await errand.abandonParts();
       return { kind, error: messageOf(error), inDoubt: fromOrigin?.inDoubt, progress: errand.progress };
-    } finally {
-      lease.release();
     }
   }
 }

@@ -3,10 +3,27 @@ import { fail } from '../../portable/model/errors.ts';
 import type { PlacedPiece } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { prefixForKey } from '../blobs/names.ts';
-import { type BlobRange, BlobReader } from '../blobs/reader.ts';
-import type { DataKeys } from '../vault/data-keys.ts';
+import { type Opened, ReadAhead } from '../blobs/read-ahead.ts';
+import { type BlobRange, BlobReader, readRange } from '../blobs/reader.ts';
+import { Lease, TRANSFER_MEMORY } from '../stream/budget.ts';
+import { openingMemory } from '../stream/frames.ts';
+import { ReadBuffer } from '../stream/read-buffer.ts';
+import { backgroundShare } from '../stream/shares.ts';
+import { type DataKeys, NO_KEYS } from '../vault/data-keys.ts';
 import type { Located } from './call.ts';
 import type { Services } from './services.ts';
+
+/** The part of one piece that a read covers. */
+interface Span {
+  piece: PlacedPiece;
+  from: number;
+  to: number;
+}
+
+interface SpanRange extends BlobRange {
+  span: Span;
+  endsSpan: boolean;
+}
 
 /** The bytes of one version. Ranges run from `start` up to, but not including, `end`. */
 export class ContentReader {
@@ -29,10 +46,6 @@ export class ContentReader {
     );
   }
 
-  get isEncrypted(): boolean {
-    return this.#keys.layers > 0;
-  }
-
   /** The pieces with numbers above `after`. */
   async pieces(after: number, limit: number): Promise<PlacedPiece[]> {
     const { catalog, version, piece } = this.#object;
@@ -42,23 +55,64 @@ export class ContentReader {
     return catalog.of(version.key)('piecesAfter', page);
   }
 
-  async *blocks(start: number, end: number): Blocks {
-    for await (const { piece, from, to } of this.#spans(start, end))
-      yield* await this.blocksOf(piece, from, to);
+  /** Reserves its own memory, so the first block can fail with SlowDown. */
+  blocks(start: number, end: number, lease = this.#backgroundLease()): Blocks {
+    return this.#read(this.#spans(start, end), end - start, this.#keys, lease);
   }
 
-  async blocksOf(piece: PlacedPiece, from = 0, to = piece.size): Promise<Blocks> {
-    return (await this.#keys.open(piece.id, piece.size, this.#blobs.blocks(piece)))(from, to);
+  blocksOf(piece: PlacedPiece): Blocks {
+    const spans = piece.size ? [{ piece, from: 0, to: piece.size }] : [];
+    return this.#read(spans, piece.size, this.#keys, this.#backgroundLease());
   }
 
-  /** R2's own streams, which cost no CPU to pass on. Only for an object that is not encrypted. */
-  async *blobs(start: number, end: number): AsyncGenerator<BlobRange> {
-    for await (const { piece, from, to } of this.#spans(start, end))
-      yield* this.#blobs.ranges(piece, from, to);
+  /** A piece's bytes as R2 has them, encrypted or not. */
+  storedBlocks(piece: PlacedPiece, from: number, to: number): Blocks {
+    return this.#read([{ piece, from, to }], to - from, NO_KEYS, this.#backgroundLease());
+  }
+
+  async *#read(spans: AsyncIterable<Span> | Span[], length: number, keys: DataKeys, lease: Lease): Blocks {
+    const { size } = this.#object.version.object.content;
+    const memory = TRANSFER_MEMORY + keys.layers * openingMemory(size);
+    await lease.reserve(memory);
+    lease.keep();
+    const buffer = new ReadBuffer(keys.layers ? keys.storedSize(size) : length, lease);
+    const blobs = new ReadAhead(this.#ranges(spans, keys));
+    async function* storedFrom(first: Opened<SpanRange>): Blocks {
+      for (let blob: Opened<SpanRange> | undefined = first; blob; blob = await blobs.next()) {
+        yield* readRange(blob.range, blob.body, buffer);
+        if (blob.range.endsSpan) return;
+      }
+    }
+    try {
+      for (let blob = await blobs.next(); blob; blob = await blobs.next()) {
+        const { piece, from, to } = blob.range.span;
+        const stored = storedFrom(blob);
+        yield* (await keys.open(piece.id, piece.size, () => stored))(from, to);
+      }
+    } finally {
+      buffer.close();
+      lease.release(memory);
+      await blobs.close();
+    }
+  }
+
+  async *#ranges(spans: AsyncIterable<Span> | Span[], keys: DataKeys): AsyncGenerator<SpanRange> {
+    for await (const span of spans) {
+      const { piece, from, to } = span;
+      const ranges = [...this.#blobs.ranges(piece, ...keys.storedRange(piece.size, from, to))];
+      // Encrypted frames show for themselves when one is missing.
+      if (ranges.reduce((sum, { length }) => sum + length, 0) < (keys.layers ? 1 : to - from))
+        fail('DataDamaged', `Part ${piece.number} of the object has too few bytes on record.`);
+      for (const range of ranges) yield { ...range, span, endsSpan: range === ranges.at(-1) };
+    }
+  }
+
+  #backgroundLease(): Lease {
+    return new Lease(backgroundShare(this.#object.catalog.bucket));
   }
 
   /** Pieces are fetched a page at a time, so memory does not grow with their number. */
-  async *#spans(start: number, end: number) {
+  async *#spans(start: number, end: number): AsyncGenerator<Span> {
     const { catalog, version, piece: only } = this.#object;
     for (let at = start; at < end; ) {
       const page = { content: version.object.content.id, start: at, end };

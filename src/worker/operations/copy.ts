@@ -29,7 +29,10 @@ export async function openSource(
     fail('InvalidRange', `The range is outside the source's ${size} bytes.`, { size });
   const [start, end] = range ? [range.first, range.last + 1] : [0, size];
   const declared = { checksum: algorithm && { algorithm } };
-  return new Incoming({ size: end - start, blocks: reader.blocks(start, end), declared }, call.throttles());
+  return new Incoming(
+    { size: end - start, blocks: reader.blocks(start, end, call.lease), declared },
+    call.throttles(),
+  );
 }
 
 interface CopyInput extends NewObject {

@@ -3,10 +3,10 @@ import type { CustomerKey } from '../../portable/model/encryption.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { type Checksum, matchesEtag, needsRestore, type ObjectVersion } from '../../portable/model/object.ts';
 import type { ByteRange, ReadConditions } from '../../portable/model/requests.ts';
-import { type OpenBlob, readAhead } from '../blobs/read-ahead.ts';
-import { BLOCK, resume, streamOf } from '../stream/blocks.ts';
+import { resume, streamOf } from '../stream/blocks.ts';
 import { Lease } from '../stream/budget.ts';
 import { paced } from '../stream/pace.ts';
+import { transferShare } from '../stream/shares.ts';
 import { NO_KEYS } from '../vault/data-keys.ts';
 import type { Call, Located } from './call.ts';
 import { ContentReader } from './content.ts';
@@ -82,57 +82,20 @@ async function chooseSpan(
   return { start: piece.start, end: piece.start + piece.size, checksum };
 }
 
-async function joinBlobs(
-  first: OpenBlob,
-  rest: AsyncGenerator<OpenBlob>,
-  writable: WritableStream,
-): Promise<void> {
-  try {
-    await first.body.pipeTo(writable, { preventClose: true });
-    for await (const { body } of rest) await body.pipeTo(writable, { preventClose: true });
-    await writable.close();
-  } catch (error) {
-    writable.abort(error).catch(() => {});
-    await rest.return(undefined);
-    throw error;
-  }
-}
-
-/** Reads ahead before it returns, so that an object that is bad from its first byte gets an error status. */
+/** Reads a block before it returns, so that an object that is bad from its first byte gets an error status. */
 async function openBody(
   call: Call,
   reader: ContentReader,
   { start, end }: Span,
 ): Promise<ReadableStream | undefined> {
-  const throttles = call.throttles();
   if (start === end) return undefined;
-  if (!reader.isEncrypted && !throttles.length) {
-    const blobs = readAhead(reader.blobs(start, end));
-    const first = await blobs.next();
-    if (first.done || first.value.length === end - start) return first.value?.body;
-    const { readable, writable } = new FixedLengthStream(end - start);
-    call.background(joinBlobs(first.value, blobs, writable));
-    return readable;
-  }
   // The body outlives the request's own lease.
-  const lease = new Lease();
-  await lease.reserve(Math.min(2 * BLOCK, 4 * (end - start)));
-  const blocks = (async function* () {
-    try {
-      for await (const block of reader.blocks(start, end)) {
-        lease.touch();
-        yield block;
-      }
-    } finally {
-      lease.release();
-    }
-  })();
+  const lease = new Lease(transferShare(call));
+  const blocks = reader.blocks(start, end, lease)[Symbol.asyncIterator]();
   const first = await blocks.next();
-  const { readable, done } = streamOf(
-    paced(resume(first.done ? [] : [first.value], blocks), throttles),
-    end - start,
-  );
-  call.background(done);
+  const { readable, done } = streamOf(paced(resume(first, blocks), call.throttles()), end - start);
+  // The reply keeps this going. Background work would outlive a client that hangs up, and keep its lease alive.
+  done.catch(() => call.background(done));
   return readable;
 }
 

@@ -1,16 +1,15 @@
 // The one way that bytes get stored: pace, digest, encrypt, R2, verify, commit.
 
-import { KiB } from '../../portable/lib/bytes.ts';
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import { fail, isKind } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
 import type { Piece, StorageClass } from '../../portable/model/object.ts';
 import { blobName, prefixForKey } from '../blobs/names.ts';
-import { BUFFERED_SEGMENT, MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
-import { BLOCK, blocksOf, collect } from '../stream/blocks.ts';
+import { MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
+import { blocksOf, collect } from '../stream/blocks.ts';
 import { Digests } from '../stream/digest.ts';
-import { FRAME } from '../stream/frames.ts';
-import { type Incoming, LOOK_AHEAD, SMALL_BODY } from '../stream/incoming.ts';
+import { type Incoming, SMALL_BODY } from '../stream/incoming.ts';
+import { transferShare } from '../stream/shares.ts';
 import type { DataKeys } from '../vault/data-keys.ts';
 import type { Call } from './call.ts';
 
@@ -25,13 +24,6 @@ export interface SavePlan<Result> {
   precheck?(): Promise<unknown>;
   /** Runs again, under the new settings, if they have changed since the request was admitted. */
   commit(piece: Piece): Promise<Result>;
-}
-
-function memoryFor(size: number | undefined, { layers }: DataKeys): number {
-  const frames = layers * 2 * FRAME;
-  if (size === undefined) return BLOCK + LOOK_AHEAD + BUFFERED_SEGMENT + frames;
-  if (size > SMALL_BODY) return 2 * BLOCK + frames;
-  return KiB + Math.min(size, BLOCK) + size * (layers ? 3 : 2) + frames;
 }
 
 function writerFor(
@@ -76,7 +68,8 @@ async function writePiece(
     await writer.writeBytes(keys.layers ? await collect(await keys.seal(id, blocksOf(whole))) : whole);
   } else {
     const stored = await keys.seal(id, digests.take(incoming.stream()));
-    await writer.writeBlocks(stored, size === undefined ? undefined : keys.storedSize(size), call.lease);
+    const length = { size: keys.storedSize(incoming.leastSize), isExact: size !== undefined };
+    await writer.writeBlocks(stored, length, call.lease);
   }
   const { md5, ...digested } = digests.verify(writer.segments[0]?.md5);
   return { id, ...digested, etag: await keys.etag(md5), segments: writer.segments };
@@ -106,9 +99,8 @@ export async function save<Result>(call: Call, incoming: Incoming, plan: SavePla
   incoming.limitTo(call.guard.maxSize);
   const isLong = (incoming.size ?? 0) > SMALL_BODY;
   if (isLong) await plan.precheck?.();
-  call.lease.release();
-  await call.lease.reserve(memoryFor(incoming.size, plan.keys));
-  await incoming.gather();
+  if (!call.principal) call.lease.assign(transferShare(call));
+  await incoming.gather(call.lease, plan.keys.layers);
   if (!isLong && !incoming.whole) await plan.precheck?.();
 
   const id = newWriteId();

@@ -1,7 +1,7 @@
-import { type Bytes, concat, KiB } from '../../portable/lib/bytes.ts';
+import { type Bytes, concat } from '../../portable/lib/bytes.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
-
-export const BLOCK = 256 * KiB;
+import type { Lease } from './budget.ts';
+import { ReadBuffer } from './read-buffer.ts';
 
 export async function* blocksOf(...parts: Bytes[]): Blocks {
   for (const part of parts) if (part.length) yield part;
@@ -51,29 +51,37 @@ export async function* rechunk(blocks: Blocks, size: number): Blocks {
   yield cutter.rest;
 }
 
-/** Hands back blocks that were read ahead, and then the rest. */
-export async function* resume(head: Bytes[], rest: AsyncIterator<Bytes>): Blocks {
+/** Hands back a block that was read ahead, and then the rest. */
+export async function* resume(first: IteratorResult<Bytes>, rest: AsyncIterator<Bytes>): Blocks {
   try {
-    for (let block = head.shift(); block; block = head.shift()) if (block.length) yield block;
-    for (let next = await rest.next(); !next.done; next = await rest.next()) yield next.value;
+    for (let next = first; !next.done; next = await rest.next()) yield next.value;
   } finally {
     await rest.return?.();
   }
 }
 
-/** Reads a native byte stream in large blocks through one buffer. The default reader gives 4 KiB at a time. */
-export async function* readBlocks(stream: ReadableStream, length: number): Blocks {
+/** Reads a native byte stream through the buffer. The default reader would give 4 KiB at a time. */
+export async function* readThrough(buffer: ReadBuffer, stream: ReadableStream): Blocks {
   const reader = stream.getReader({ mode: 'byob' });
-  let buffer = new ArrayBuffer(Math.max(1, Math.min(BLOCK, length)));
   try {
     for (;;) {
-      const { value, done } = await reader.readAtLeast(buffer.byteLength, new Uint8Array(buffer));
+      const { value, done } = await reader.read(buffer.lend());
       if (value?.length) yield value;
-      if (done || !value) return;
-      buffer = value.buffer;
+      if (value) buffer.takeBack(value);
+      if (done) return;
     }
   } finally {
     reader.cancel().catch(() => {});
+  }
+}
+
+/** The same, with a buffer of its own. The caller has reserved `TRANSFER_MEMORY`. */
+export async function* readBlocks(stream: ReadableStream, length: number, lease: Lease): Blocks {
+  const buffer = new ReadBuffer(length, lease);
+  try {
+    yield* readThrough(buffer, stream);
+  } finally {
+    buffer.close();
   }
 }
 

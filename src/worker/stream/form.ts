@@ -3,8 +3,9 @@ import { type Bytes, concat, fromUtf8, KiB, utf8 } from '../../portable/lib/byte
 import { quote } from '../../portable/lib/text.ts';
 import { splitOnce } from '../../portable/lib/uri.ts';
 import { fail } from '../../portable/model/errors.ts';
-import type { Blocks } from '../../portable/model/payload.ts';
+import type { Blocks, SizeBounds } from '../../portable/model/payload.ts';
 import { blocksOf } from './blocks.ts';
+import { Spool } from './spool.ts';
 
 export const MAX_FORM_FIELDS = 64 * KiB;
 const CRLF = utf8('\r\n');
@@ -13,7 +14,10 @@ const CR = 13;
 export interface Form {
   /** Names are in lower case. */
   fields: Map<string, string>;
-  file: { name: string; type: string | undefined; blocks: Blocks };
+  /** `bounds` is absent when the form's own length is unknown. */
+  file: { name: string; type: string | undefined; blocks: Blocks; bounds?: SizeBounds };
+  /** The bytes before the file. */
+  headSize: number;
 }
 
 const malformed = (problem: string): never =>
@@ -36,6 +40,11 @@ class Scanner {
     this.#source = blocks[Symbol.asyncIterator]();
   }
 
+  /** What `text` has read so far, with the marks. */
+  get spent(): number {
+    return MAX_FORM_FIELDS - this.#allowance;
+  }
+
   /** The bytes before the next `mark`, which starts with a CR and is skipped. */
   async *until(mark: Bytes): Blocks {
     for (;;) {
@@ -56,24 +65,24 @@ class Scanner {
   }
 
   async text(mark: Bytes): Promise<string> {
-    const parts: Bytes[] = [];
+    const text = new Spool(MAX_FORM_FIELDS);
     this.#spend(mark.length);
     for await (const block of this.until(mark)) {
       this.#spend(block.length);
-      parts.push(block.slice());
+      text.add(block);
     }
-    return fromUtf8(concat(parts)) ?? malformed('a field is not UTF-8');
+    return fromUtf8(text.bytes) ?? malformed('a field is not UTF-8');
   }
 
   /** Whatever is left, so that a body that breaks off is noticed. */
   async rest(): Promise<Bytes> {
-    const parts: Bytes[] = [];
+    const rest = new Spool(MAX_FORM_FIELDS);
     this.#allowance = MAX_FORM_FIELDS;
     for (let block = this.#pending; ; ) {
       this.#spend(block.length);
-      parts.push(block.slice());
+      rest.add(block);
       const next = await this.#source.next();
-      if (next.done) return concat(parts);
+      if (next.done) return rest.bytes;
       block = next.value;
     }
   }
@@ -133,11 +142,17 @@ async function checkTail(tail: Bytes, delimiter: Bytes): Promise<void> {
   }
 }
 
+/** Only fields, and only so many bytes of them, can follow the file. So most of a long file is known to be one. */
+const fileBounds = (fileAndTail: number): SizeBounds => ({
+  least: Math.max(0, fileAndTail - MAX_FORM_FIELDS),
+  most: Math.max(0, fileAndTail),
+});
+
 export const isForm = (contentType: string | undefined): contentType is string =>
   /^multipart\/form-data\s*(;|$)/i.test(contentType ?? '');
 
-/** Reads the fields, and stops at the first byte of the file. */
-export async function readForm(blocks: Blocks, contentType: string): Promise<Form> {
+/** Reads the fields, and stops at the first byte of the file. `length` is that of the whole form. */
+export async function readForm(blocks: Blocks, contentType: string, length?: number): Promise<Form> {
   const boundary = parameter(contentType, 'boundary');
   if (!boundary || boundary.length > 70)
     return malformed('Content-Type needs a boundary of 1 to 70 characters');
@@ -152,7 +167,11 @@ export async function readForm(blocks: Blocks, contentType: string): Promise<For
   await scanner.text(delimiter);
   for (let part = await nextPart(scanner); part; part = await nextPart(scanner)) {
     const { name, fileName, type } = part;
-    if (name === 'file') return { fields, file: { name: fileName, type, blocks: content() } };
+    if (name === 'file') {
+      const headSize = scanner.spent - CRLF.length;
+      const bounds = length === undefined ? undefined : fileBounds(length - headSize - delimiter.length);
+      return { fields, headSize, file: { name: fileName, type, blocks: content(), bounds } };
+    }
     if (fields.has(name)) fail('InvalidArgument', `The form has the field ${quote(name)} twice.`);
     fields.set(name, await scanner.text(delimiter));
   }

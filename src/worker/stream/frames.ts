@@ -17,6 +17,20 @@ const lastFrame = (size: number): number => Math.floor(size / FRAME);
 
 export const sealedSize = (size: number): number => (size ? size + (lastFrame(size) + 1) * TAG : 0);
 
+/** The frames that a read of the plaintext from `start` up to `end` needs. */
+function framesOf(size: number, start: number, end: number): { first: number; last: number } {
+  return { first: Math.floor(start / FRAME), last: lastFrame(end === size ? size : end - 1) };
+}
+
+/** Where those frames are stored. */
+export function sealedRange(size: number, start: number, end: number): [start: number, end: number] {
+  const { first, last } = framesOf(size, start, end);
+  return [first * SEALED_FRAME, Math.min(sealedSize(size), (last + 1) * SEALED_FRAME)];
+}
+
+/** What one layer of a read holds: the frame that is being gathered, and two that have been opened. */
+export const openingMemory = (size: number): number => FRAME + 2 * Math.min(size, FRAME);
+
 const nonce = new DataView(new ArrayBuffer(12));
 const CIPHER = { name: 'AES-GCM', iv: nonce.buffer };
 
@@ -49,9 +63,9 @@ const damaged = (index: number): never =>
 export function openFrames(readSealed: RangeReader, key: CryptoKey, size: number): RangeReader {
   return async function* (start, end) {
     if (start >= end) return;
-    const last = end === size ? lastFrame(size) : Math.floor((end - 1) / FRAME);
-    let index = Math.floor(start / FRAME);
-    const sealed = readSealed(index * SEALED_FRAME, Math.min(sealedSize(size), (last + 1) * SEALED_FRAME));
+    const { first, last } = framesOf(size, start, end);
+    const sealed = readSealed(...sealedRange(size, start, end));
+    let index = first;
     // One frame is held back, so that a bad final frame fails the read even when it is empty.
     let held: Bytes | undefined;
     for await (const frame of rechunk(sealed, SEALED_FRAME)) {

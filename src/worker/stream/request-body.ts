@@ -2,18 +2,24 @@ import { type Bytes, KiB } from '../../portable/lib/bytes.ts';
 import { Watchdog } from '../../portable/lib/watchdog.ts';
 import { fail, GatewayError } from '../../portable/model/errors.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
-import { BLOCK } from './blocks.ts';
 import type { Lease } from './budget.ts';
+import { ReadBuffer, SMALL_BLOCK } from './read-buffer.ts';
 
-const READ_TARGET_MS = 100;
 const DRAIN_LIMIT = 1024 * KiB;
 const DRAIN_PATIENCE_MS = 200;
+
+/** A time by which the client must have sent what is being read, and what it is told otherwise. */
+export interface Deadline {
+  at: number;
+  miss(): GatewayError;
+}
 
 /** The bytes of a request as they come off the connection. */
 export class RequestBody {
   /** Undefined for a chunked body. */
   readonly length: number | undefined;
   received = 0;
+  deadline: Deadline | undefined;
   readonly #stream: ReadableStream | null;
   readonly #stallMs: number;
   readonly #lease: Lease;
@@ -32,21 +38,22 @@ export class RequestBody {
     return this.received === this.length;
   }
 
-  /** Only time spent waiting for the client counts as a stall, so a paced upload never does. */
+  /**
+   * The caller reserves `TRANSFER_MEMORY`. Only time spent waiting for the client counts as a stall, so a paced
+   * upload never does.
+   */
   async *blocks(): Blocks {
     const { length = Number.POSITIVE_INFINITY } = this;
-    let buffer = new ArrayBuffer(Math.min(BLOCK, length));
-    let wanted = 1;
-    while (this.received < length && !this.#over) {
-      const startedAt = Date.now();
-      const block = await this.#read(Math.min(wanted, length - this.received), buffer, this.#stallMs);
-      if (!block?.length) break;
-      buffer = block.buffer;
-      // A read cannot report progress, so it waits for no more than the client has lately sent in a moment.
-      const inAMoment = (block.length * READ_TARGET_MS) / Math.max(1, Date.now() - startedAt);
-      wanted = Math.max(1, Math.floor(Math.min(buffer.byteLength, inAMoment, block.length * 4)));
-      this.#lease.touch();
-      yield block;
+    const buffer = new ReadBuffer(length, this.#lease);
+    try {
+      while (this.received < length && !this.#over) {
+        const block = await this.#read(buffer.lend(), this.#stallMs);
+        if (!block?.length) break;
+        yield block;
+        if (!this.isRead) buffer.takeBack(block);
+      }
+    } finally {
+      buffer.close();
     }
     if (this.length !== undefined && this.received < this.length) this.#failShort();
   }
@@ -60,25 +67,36 @@ export class RequestBody {
     if (this.length !== undefined && length - this.received > DRAIN_LIMIT) return;
     const until = Math.min(length, this.received + DRAIN_LIMIT);
     const deadline = Date.now() + DRAIN_PATIENCE_MS;
+    let space: Bytes | undefined = new Uint8Array(SMALL_BLOCK);
     try {
-      while (this.received < until && !this.#over && Date.now() < deadline) {
-        await this.#read(1, new ArrayBuffer(32 * KiB), deadline - Date.now());
+      while (space && this.received < until && !this.#over && Date.now() < deadline) {
+        const block: Bytes | undefined = await this.#read(space, deadline - Date.now());
+        space = block && new Uint8Array(block.buffer);
       }
     } catch {
       // The refusal stands, whatever became of the body.
     }
   }
 
-  async #read(atLeast: number, buffer: ArrayBuffer, patienceMs: number): Promise<Bytes | undefined> {
+  /** Takes whatever has come. A read that waited for more could not tell a slow client from one that has stopped. */
+  async #read(space: Bytes, patienceMs: number): Promise<Bytes | undefined> {
     this.#reader ??= this.#stream?.getReader({ mode: 'byob' });
     this.#over = true;
     if (!this.#reader) return undefined;
+    const { deadline } = this;
+    const leftMs = deadline ? deadline.at - Date.now() : patienceMs;
+    if (deadline && leftMs <= 0) throw deadline.miss();
     try {
       const { value, done } = await this.#watchdog.watch(
-        this.#reader.readAtLeast(atLeast, new Uint8Array(buffer)),
-        patienceMs,
+        this.#reader.read(space),
+        Math.min(leftMs, patienceMs),
         () =>
-          new GatewayError('RequestTimeout', `The body stalled for ${patienceMs / 1000} s ${this.#where()}.`),
+          deadline && leftMs <= patienceMs
+            ? deadline.miss()
+            : new GatewayError(
+                'RequestTimeout',
+                `The body stalled for ${patienceMs / 1000} s ${this.#where()}.`,
+              ),
       );
       this.#over = done;
       this.received += value?.length ?? 0;

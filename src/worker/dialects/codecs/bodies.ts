@@ -2,17 +2,20 @@ import { KiB } from '../../../portable/lib/bytes.ts';
 import { decodeDocument } from '../../../portable/lib/text.ts';
 import { MINUTE } from '../../../portable/lib/time.ts';
 import { parseXml, type XmlNode, XmlSyntaxError } from '../../../portable/lib/xml.ts';
-import { fail } from '../../../portable/model/errors.ts';
+import { fail, GatewayError } from '../../../portable/model/errors.ts';
 import type { Payload } from '../../../portable/model/payload.ts';
-import { BLOCK, collect } from '../../stream/blocks.ts';
+import { overShare, TRANSFER_MEMORY } from '../../stream/budget.ts';
 import { Digests } from '../../stream/digest.ts';
+import { Spool } from '../../stream/spool.ts';
 import type { Wire } from '../wire.ts';
 import { contentMd5 } from './checksums.ts';
 
 export const SMALL_DOCUMENT = 64 * KiB;
-// The bytes, the text and the tree.
-const MEMORY_PER_BYTE = 6;
+// The text and the tree.
+const PARSED_MEMORY_PER_BYTE = 5;
 const DOCUMENT_PATIENCE = MINUTE;
+
+const tooSlow = () => new GatewayError('RequestTimeout', 'The request body took more than a minute.');
 
 export function plainPayload(wire: Wire): Payload {
   const { body } = wire.parts;
@@ -44,21 +47,13 @@ export function textBody(wire: Wire, limit: number): () => Promise<string> {
   return once(async () => {
     if ((size ?? 0) > limit) tooLong();
     // Some documents are read before the gate, so a sender gets memory only for bytes that it has sent, and not for long.
-    const { lease } = wire.parts;
-    const until = Date.now() + DOCUMENT_PATIENCE;
-    await lease.reserve(Math.min(BLOCK, size ?? BLOCK));
-    const bounded = async function* () {
-      let total = 0;
-      for await (const block of blocks) {
-        total += block.length;
-        if (total > limit) tooLong();
-        if (Date.now() > until) fail('RequestTimeout', 'The request body took more than a minute.');
-        await lease.reserve(block.length);
-        yield block;
-      }
-    };
-    const bytes = await collect(bounded());
-    await lease.reserve((MEMORY_PER_BYTE - 1) * bytes.length);
+    const { lease, body } = wire.parts;
+    await lease.reserve(TRANSFER_MEMORY);
+    body.deadline = { at: Date.now() + DOCUMENT_PATIENCE, miss: tooSlow };
+    const spool = new Spool(size ?? limit, (from, to) => lease.tryReserve(to - from) || overShare());
+    for await (const block of blocks) if (spool.add(block) < block.length) tooLong();
+    const { bytes } = spool;
+    await lease.reserve(Math.max(0, PARSED_MEMORY_PER_BYTE * bytes.length - spool.capacity));
     const digests = new Digests(declared, { md5: declared.md5 !== undefined });
     await digests.takeWhole(bytes);
     digests.verify();

@@ -2,7 +2,7 @@
 import { quote } from '../../../portable/lib/text.ts';
 import { encodePairs } from '../../../portable/lib/uri.ts';
 import { fail } from '../../../portable/model/errors.ts';
-import type { Blocks, SizeRange } from '../../../portable/model/payload.ts';
+import type { SizeRange } from '../../../portable/model/payload.ts';
 import type { Fields, Message } from '../../../portable/signing/message.ts';
 import { type Form, MAX_FORM_FIELDS } from '../../stream/form.ts';
 import { readXml } from '../codecs/bodies.ts';
@@ -72,10 +72,14 @@ function redirectTarget(wire: Wire): URL | undefined {
     : fail('InvalidArgument', 'success_action_redirect must be an http or https URL.');
 }
 
-export async function postObject(wire: Wire, blocks: Blocks, range: SizeRange): Promise<Command> {
+export async function postObject(
+  wire: Wire,
+  { blocks, bounds }: Form['file'],
+  range: SizeRange,
+): Promise<Command> {
   const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
   const checksum = takeChecksum(wire) ?? (algorithm && { algorithm });
-  const payload = { size: undefined, blocks, declared: { md5: contentMd5(wire), checksum }, range };
+  const payload = { size: undefined, bounds, blocks, declared: { md5: contentMd5(wire), checksum }, range };
   const input = { ...(await takeNewObject(wire)), payload };
   const redirect = redirectTarget(wire);
   const status = wire.header('success_action_status');
