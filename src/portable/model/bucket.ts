@@ -5,6 +5,7 @@ import type { LifecycleRule } from './lifecycle.ts';
 import type { Mirror } from './mirror.ts';
 import type { Pair, Retention, StorageClass } from './object.ts';
 import type { Region } from './settings.ts';
+import type { QuotaSettings } from './usage.ts';
 
 export const OWNERSHIPS = ['BucketOwnerEnforced', 'BucketOwnerPreferred', 'ObjectWriter'] as const;
 export type Ownership = (typeof OWNERSHIPS)[number];
@@ -45,7 +46,7 @@ export interface BucketOptions {
   requesterPays?: boolean;
 }
 
-export interface BucketSettings extends BucketOptions {
+export interface BucketSettings extends BucketOptions, QuotaSettings {
   name: string;
   /** Random, so that a re-created bucket shares nothing with its predecessor. */
   id: string;
@@ -62,7 +63,9 @@ export interface BucketSettings extends BucketOptions {
   mirrors: Mirror[];
 }
 
-export type BucketChange = Partial<BucketOptions & Pick<BucketSettings, 'mirrors' | 'sealedKey'>>;
+export type BucketChange = Partial<
+  BucketOptions & QuotaSettings & Pick<BucketSettings, 'mirrors' | 'sealedKey'>
+>;
 
 export interface BucketEntry {
   name: string;

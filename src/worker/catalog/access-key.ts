@@ -3,7 +3,9 @@ import { SECOND } from '../../portable/lib/time.ts';
 import type { KeyRecord } from '../../portable/model/credentials.ts';
 import { randomId } from '../../portable/model/ids.ts';
 import { Database } from './database.ts';
+import { Meter } from './meter.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
+import { bucketOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1'];
 // Time lost between grants is made up, but only this much of it.
@@ -18,7 +20,14 @@ export class AccessKey extends DurableObject<CatalogEnv> {
   #requestsSpentUntil = 0;
   #bytesSpentUntil = 0;
 
+  /** In use only under the name of an account's meter. */
+  readonly #usage = new Meter(this.#db, ({ name, id }, quotasReached) =>
+    bucketOf(this.env, name)('change', { id, change: { quotasReached } }),
+  );
+
   readonly api = {
+    ...this.#usage.api,
+
     read: (_: null) => this.#db.get<KeyRecord>('key'),
 
     write: (key: KeyRecord) => {

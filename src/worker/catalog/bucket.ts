@@ -10,11 +10,12 @@ import {
 } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { shardOf } from '../../portable/model/ids.ts';
+import { limitsReached, type Quota } from '../../portable/model/usage.ts';
 import { Database } from './database.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
 import { KEY_TRUSTED_FOR } from './stamp.ts';
-import { registryOf, shardAt, shardsOf } from './stubs.ts';
+import { meterOf, registryOf, shardAt, shardsOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1'];
 const SETTLE_AGAIN_AFTER = 5 * SECOND;
@@ -62,7 +63,7 @@ export class Bucket extends DurableObject<CatalogEnv> {
         if (existing) return existing;
         await this.#enter('created', settings);
         await this.#settle();
-        return settings;
+        return this.#state?.settings ?? settings;
       }),
 
     /** With `ifEpoch`, the change is refused when another came between. */
@@ -152,7 +153,16 @@ export class Bucket extends DurableObject<CatalogEnv> {
       return this.#db.destroy();
     }
     const listed = phase === 'created' && registryOf(this.env)('addBucket', settings);
-    await Promise.all([listed, ...shards.map((shard) => shard('adopt', settings))]);
+    const [accountQuota] = await Promise.all([listed, ...shards.map((shard) => shard('adopt', settings))]);
+    if (accountQuota) return this.#inherit(settings, accountQuota);
     await this.#enter('settled', settings);
+  }
+
+  /** A new bucket is no way around its owner's quota. */
+  async #inherit(settings: BucketSettings, accountQuota: Quota): Promise<void> {
+    const account = await meterOf(this.env, settings.owner)('accountUsage', null);
+    const quotasReached = limitsReached({ accountQuota }, { bucket: account, account });
+    await this.#enter('changed', { ...settings, accountQuota, quotasReached, epoch: settings.epoch + 1 });
+    await this.#settle();
   }
 }

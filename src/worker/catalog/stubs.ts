@@ -2,6 +2,7 @@ import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { AccessKeyApi } from './access-key.ts';
 import type { BucketApi } from './bucket.ts';
 import { homeOf } from './home.ts';
+import type { Meter } from './meter.ts';
 import type { RegistryApi } from './registry/registry.ts';
 import { type Caller, type CatalogEnv, caller } from './rpc.ts';
 import type { ShardApi } from './shard/shard.ts';
@@ -12,6 +13,10 @@ export const registryOf = (env: CatalogEnv): Caller<RegistryApi> =>
 
 export const accessKeyOf = (env: CatalogEnv, accessKeyId: string): Caller<AccessKeyApi> =>
   caller(() => env.KEYS.getByName(accessKeyId, homeOf(env)));
+
+/** It lives among the access keys, under a name that no key can have. */
+export const meterOf = (env: CatalogEnv, account: string): Caller<Meter['api']> =>
+  caller(() => env.KEYS.getByName(`usage/${account}`, homeOf(env)));
 
 /** It must be found by name alone, so it can take a hint but no jurisdiction. It holds no object's name. */
 export const bucketOf = (env: CatalogEnv, name: string, pin?: BucketSettings['pin']): Caller<BucketApi> =>

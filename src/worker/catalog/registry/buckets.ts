@@ -1,11 +1,13 @@
 import { pastPrefix } from '../../../portable/lib/order.ts';
 import type { BucketEntry, BucketSettings } from '../../../portable/model/bucket.ts';
+import type { Quota } from '../../../portable/model/usage.ts';
 import type { RegistryContext } from './context.ts';
 
+/** Gives its owner's quota. */
 export function addBucket(
   { name, id, owner, createdAt, pin }: BucketSettings,
   { db }: RegistryContext,
-): void {
+): Quota | undefined {
   db.run(
     'INSERT OR REPLACE INTO buckets VALUES (?, ?, ?, ?, ?)',
     name,
@@ -14,6 +16,7 @@ export function addBucket(
     createdAt,
     pin?.constraint ?? null,
   );
+  return db.get(`quota ${owner}`);
 }
 
 export function removeBucket({ name, id }: BucketSettings, { db }: RegistryContext): void {

@@ -5,6 +5,7 @@ import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import * as accounts from './accounts.ts';
 import * as buckets from './buckets.ts';
 import * as kms from './kms.ts';
+import * as quotas from './quotas.ts';
 
 const MIGRATIONS = [
   `CREATE TABLE accounts (id TEXT PRIMARY KEY, email TEXT UNIQUE COLLATE NOCASE) WITHOUT ROWID;
@@ -18,7 +19,7 @@ const MIGRATIONS = [
    CREATE INDEX buckets_by_owner ON buckets (owner, name);`,
 ];
 
-const API = { ...accounts, ...buckets, ...kms };
+const API = { ...accounts, ...buckets, ...kms, ...quotas };
 export type RegistryApi = typeof API;
 
 /** The deployment's directory of accounts, keys and bucket names. */

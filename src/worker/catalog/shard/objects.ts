@@ -20,6 +20,7 @@ import { type Outcome, refusalOf } from '../rpc.ts';
 import { checkConditions, checkSize } from './conditions.ts';
 import { enqueue, replicationOf } from './deliveries.ts';
 import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
+import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
 import { addTombstone, isLeftToOrigin } from './tombstones.ts';
 import {
@@ -72,7 +73,9 @@ export function find({ key, versionId }: { key: string; versionId?: string }, st
 export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store): void {
   const latest = latestVersion(store.db, key);
   checkConditions(store, key, latest, conditions);
-  checkUnlocked(displacedBy(store, key, latest)?.object, store.now);
+  const replaced = displacedBy(store, key, latest)?.object;
+  checkUnlocked(replaced, store.now);
+  if (!replaced) checkQuota(store, 'objects');
 }
 
 export function publish(

@@ -84,4 +84,8 @@ export const MIGRATIONS = [
      error TEXT                        -- why it was given up on
    ) WITHOUT ROWID;
    CREATE INDEX copies_by_time ON copies (due_at) WHERE error IS NULL;`,
+
+  `ALTER TABLE versions ADD COLUMN usage TEXT;  -- the shard's totals just after the row was inserted
+   INSERT INTO state (name, value) SELECT 'usage', '{"cursor":{"table":"uploads","key":"","id":""}}'
+     WHERE EXISTS (SELECT 1 FROM versions) OR EXISTS (SELECT 1 FROM uploads);`,
 ];

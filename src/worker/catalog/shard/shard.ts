@@ -8,7 +8,7 @@ import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
-import { bucketOf } from '../stubs.ts';
+import { bucketOf, meterOf } from '../stubs.ts';
 import { Capacity } from './capacity.ts';
 import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
 import { type Courier, Dispatcher } from './dispatcher.ts';
@@ -30,10 +30,12 @@ import {
 } from './maintenance.ts';
 import { amend, append, commit, find, precheck, remove } from './objects.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
+import { checkQuota, UsageReporter } from './quota.ts';
 import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
+import { countingJob, usage } from './usage.ts';
 
 interface Identity {
   bucket: BucketSettings;
@@ -64,6 +66,7 @@ const WRITES = {
   completeUpload,
   abortUpload,
   retryMirror,
+  usage,
   ...READ_THROUGH_WRITES,
 };
 
@@ -97,6 +100,11 @@ export class Shard extends DurableObject<CatalogEnv> {
     (work) => this.#identity && this.#transact(work),
   );
 
+  readonly #reporter = new UsageReporter({
+    db: this.#db,
+    identity: () => this.#identity,
+    send: (report) => meterOf(this.env, report.bucket.owner)('reportUsage', report),
+  });
   readonly #keyCheck = new KeyCheck(this.env);
   readonly #host: MaintenanceHost = {
     env: this.env,
@@ -119,6 +127,8 @@ export class Shard extends DurableObject<CatalogEnv> {
     }),
     packingJob(this.#host, this.#hold),
     ...maintenanceJobs(this.#host),
+    countingJob(this.#db),
+    this.#reporter,
   ];
 
   /** For the bucket's own object. */
@@ -181,9 +191,12 @@ export class Shard extends DurableObject<CatalogEnv> {
     if (name in this.ongoing) return invoke(this.ongoing, name, input, this.#store());
     if (identity.retiredAt || identity.bucket.epoch !== stamp.epoch) stale();
     if (identity.sealed && name in WRITES) stale();
-    if (GROWING.has(name)) this.#capacity.check(this.#db, identity.bucket);
+    if (GROWING.has(name)) {
+      this.#capacity.check(this.#db, identity.bucket);
+      checkQuota(this.#store(), 'bytes');
+    }
     if (name in READS) return invoke(READS, name, input, this.#store());
-    const { piece } = input as { piece?: Piece };
+    const piece = (input as { piece?: Piece } | null)?.piece;
     if (piece) this.#hold.admit(piece, this.#store());
     return this.#transact((store) => invoke(WRITES, name, input, store));
   }
@@ -242,6 +255,7 @@ export class Shard extends DurableObject<CatalogEnv> {
   #become(identity: Identity): void {
     this.#db.set('identity', identity);
     this.#identity = identity;
+    this.#reporter.noteChange();
   }
 
   #reschedule(change: Partial<Schedule>): void {
@@ -263,6 +277,7 @@ export class Shard extends DurableObject<CatalogEnv> {
 
   #transact<T>(work: (store: Store) => T): T {
     const result = this.#db.transaction(() => work(this.#store()));
+    this.#reporter.noteChange();
     // An alarm that is long overdue may have been lost.
     if (this.#alarmAt < Date.now() - AFTER_FAILURE) this.#alarmAt = Number.POSITIVE_INFINITY;
     if (this.#wantedAt < this.#alarmAt) this.#arm();

@@ -11,6 +11,7 @@ import type {
 } from '../../../portable/model/object.ts';
 import type { Database } from '../database.ts';
 import { checkSize } from './conditions.ts';
+import { Counters } from './counters.ts';
 import { precheck, publish, type Receipt, type Write } from './objects.ts';
 import { discardContent, discardPart, keepReceipt, placePiece, receiptOf, recordPiece } from './pieces.ts';
 import type { Store } from './store.ts';
@@ -36,8 +37,11 @@ export function startUpload(
   store: Store,
 ) {
   precheck({ key: upload.key, conditions }, store);
+  const named = { key: upload.key, uploadId: upload.id };
+  if (rowOf(store.db, named)) return;
   const values = [upload.key, upload.id, JSON.stringify(upload), store.now];
-  store.db.run('INSERT OR IGNORE INTO uploads VALUES (?, ?, ?, 0, ?)', ...values);
+  store.db.run('INSERT INTO uploads VALUES (?, ?, ?, 0, ?)', ...values);
+  new Counters(store.db).countUpload(named, { uploads: 1 }).save();
 }
 
 export interface UploadQuery extends Named {
@@ -74,6 +78,7 @@ export function commitPart(
   if (earlier) discardPart(store, earlier.id);
   recordPiece(store, piece, { modifiedAt: now }, { content: uploadId, number });
   db.run('UPDATE uploads SET bytes = ?, touched_at = ? WHERE key = ? AND id = ?', bytes, now, key, uploadId);
+  new Counters(db).countUpload(input, { parts: earlier ? 0 : 1, bytes: bytes - row.bytes }).save();
   return { modifiedAt: now };
 }
 
@@ -100,6 +105,18 @@ export function listParts(
   return rowOf(db, input) && partsOf(db, input.uploadId, input.after, input.limit);
 }
 
+export const partCount = (db: Database, uploadId: string): number =>
+  db.first<{ parts: number }>('SELECT count(*) AS parts FROM writes WHERE content = ?', uploadId)?.parts ?? 0;
+
+/** Call it while the upload still has all of its parts. */
+function closeUpload(db: Database, named: Named): void {
+  const row = rowOf(db, named);
+  if (!row) return;
+  db.run('DELETE FROM uploads WHERE key = ? AND id = ?', named.key, named.uploadId);
+  const change = { uploads: -1, parts: -partCount(db, named.uploadId), bytes: -row.bytes };
+  new Counters(db).countUpload(named, change).save();
+}
+
 function completionOf(db: Database, { key, uploadId }: Named): Completion | undefined {
   const completion = receiptOf<Partial<Completion>>(db, uploadId);
   return completion?.upload?.key === key ? (completion as Completion) : undefined;
@@ -110,12 +127,13 @@ export function completeUpload(
   input: Named & Write & { attributes: Attributes; content: Content; pieceIds: string[] },
   store: Store,
 ): Completion {
-  const { key, uploadId, attributes, content } = input;
+  const { uploadId, attributes, content } = input;
   const done = completionOf(store.db, input);
   if (done) return done;
   const upload: Upload = JSON.parse((rowOf(store.db, input) ?? noSuchUpload()).upload);
   const unused = new Map(partsOf(store.db, uploadId, 0, -1).map((part) => [part.id, part.size]));
   const receipt = publish(store, input, { ...attributes, content });
+  closeUpload(store.db, input);
   let start = 0;
   for (const [index, id] of input.pieceIds.entries()) {
     const size =
@@ -125,14 +143,13 @@ export function completeUpload(
     start += size;
   }
   for (const id of unused.keys()) discardPart(store, id);
-  store.db.run('DELETE FROM uploads WHERE key = ? AND id = ?', key, uploadId);
   const completion = { ...receipt, upload: { ...upload, attributes }, content };
   keepReceipt(store, uploadId, completion, DAY);
   return completion;
 }
 
 export function dropUpload(store: Store, { key, uploadId }: Named): void {
-  store.db.run('DELETE FROM uploads WHERE key = ? AND id = ?', key, uploadId);
+  closeUpload(store.db, { key, uploadId });
   discardContent(store, { id: uploadId, kind: 'multipart', size: 0 });
 }
 

@@ -9,7 +9,9 @@ import {
 } from '../../../portable/model/object.ts';
 import { checkUnlocked } from '../../../portable/model/retention.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
+import { Counters, countedOf } from './counters.ts';
 import { discardContent } from './pieces.ts';
+import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
 import { addTombstone } from './tombstones.ts';
 
@@ -86,16 +88,19 @@ function erase(store: Store, version: Version, bypass: boolean): void {
 }
 
 export function removeVersion(store: Store, version: Version, bypass = false): void {
+  const counters = new Counters(store.db).countVersion(countedOf(version), -1);
   erase(store, version, bypass);
   // Removing a marker undoes a delete, so it may uncover the origin's object. Removing an object must not.
   if (version.object) addTombstone(store, version.key);
-  if (version.supersededAt !== undefined) return;
-  const uncovered = latestVersion(store.db, version.key);
-  if (uncovered) setSuperseded(store.db, uncovered, null);
+  const uncovered = version.supersededAt === undefined && latestVersion(store.db, version.key);
+  if (uncovered) setSuperseded(store.db, counters, uncovered, undefined);
+  counters.save();
 }
 
-function setSuperseded(db: Database, { key, sequence }: Version, at: number | null): void {
-  db.run('UPDATE versions SET superseded_at = ? WHERE key = ? AND sequence = ?', at, key, sequence);
+function setSuperseded(db: Database, counters: Counters, version: Version, at: number | undefined): void {
+  const { key, sequence } = version;
+  db.run('UPDATE versions SET superseded_at = ? WHERE key = ? AND sequence = ?', at ?? null, key, sequence);
+  counters.recountVersion(version, { ...version, supersededAt: at });
 }
 
 interface NewVersion {
@@ -115,16 +120,23 @@ export function addVersion(
 ): Version {
   const { db, bucket, now } = store;
   const displaced = displacedBy(store, key, latest);
-  if (displaced) erase(store, displaced, false);
-  if (latest && latest !== displaced) setSuperseded(db, latest, now);
+  if (object && !displaced?.object) checkQuota(store, 'objects');
+  const counters = new Counters(db);
+  if (displaced) {
+    erase(store, displaced, false);
+    counters.countVersion(countedOf(displaced), -1);
+  }
+  if (latest && latest !== displaced) setSuperseded(db, counters, latest, now);
   const sequence = (latest?.sequence ?? 0) + 1;
   const isNumbered = bucket.versioning === 'Enabled' && originDate === undefined;
   const versionId = isNumbered ? versionIdOf(sequence, writeId) : NULL_VERSION;
   if (!object && !isNumbered) addTombstone(store, key);
   // The counter orders versions. This only keeps their times from contradicting it.
   const modifiedAt = originDate ?? Math.max(now, latest?.modifiedAt ?? 0);
+  const version = { key, versionId, sequence, modifiedAt, owner, object };
   db.run(
-    'INSERT INTO versions (key, sequence, version_id, modified_at, owner, summary, object) VALUES (?, ?, ?, ?, ?, ?, ?)',
+    `INSERT INTO versions (key, sequence, version_id, modified_at, owner, summary, object, usage)
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
     key,
     sequence,
     versionId,
@@ -132,11 +144,16 @@ export function addVersion(
     owner,
     toJson(summaryOf(object)),
     toJson(object),
+    counters.countVersion(countedOf(version), 1).carried(),
   );
-  return { key, versionId, sequence, modifiedAt, owner, object };
+  return version;
 }
 
-export function updateVersion(db: Database, { key, sequence, modifiedAt, object }: Version): void {
+export function updateVersion(db: Database, version: Version): void {
+  const { key, sequence, modifiedAt, object } = version;
+  const before = select(db, 'WHERE key = ? AND sequence = ?', key, sequence);
+  if (before && JSON.stringify(countedOf(before)) !== JSON.stringify(countedOf(version)))
+    new Counters(db).recountVersion(before, version).save();
   db.run(
     'UPDATE versions SET modified_at = ?, summary = ?, object = ? WHERE key = ? AND sequence = ?',
     modifiedAt,
