@@ -3,6 +3,7 @@ import { addBucket } from './commands/bucket.ts';
 import { addDeploy } from './commands/deploy.ts';
 import { addDoctor } from './commands/doctor.ts';
 import { addGet } from './commands/get.ts';
+import { addImport } from './commands/import.ts';
 import { addInit } from './commands/init.ts';
 import { addKey } from './commands/key.ts';
 import { addKms } from './commands/kms.ts';
@@ -22,7 +23,7 @@ const GROUPS = {
   'Run a gateway:': [addServe, addInit, addDeploy, addDoctor],
   'Store files:': [addBucket, addPut, addGet, addObjects],
   'Let others upload:': [addPresign],
-  'Administer, with the root key:': [addKey, addKms, addMirror, addRegion, addVerify, addMaster],
+  'Administer, with the root key:': [addKey, addKms, addMirror, addImport, addRegion, addVerify, addMaster],
 };
 
 const EPILOGUE = `

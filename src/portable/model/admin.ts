@@ -2,6 +2,7 @@
 // JSON body, signed as SigV4 by the root key with the body's hash. A failure is `{ code, message }`.
 import * as v from 'valibot';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
+import type { Amount, ImportProblem, ImportStatus } from './import.ts';
 
 export const ADMIN_PATH = '/_putgate/admin/';
 
@@ -49,12 +50,19 @@ export const ADMIN_INPUTS = {
     deletes: flag,
     acls: flag,
     backfill: flag,
+    readThrough: v.optional(v.boolean()),
+    readOnly: v.optional(v.boolean()),
   }),
   'mirror.list': v.strictObject({ bucket }),
   'mirror.status': v.strictObject({ bucket, name: v.optional(name) }),
   'mirror.retry': v.strictObject({ bucket, name: v.optional(name) }),
   'mirror.backfill': mirror,
   'mirror.remove': mirror,
+  'import.count': v.strictObject({ bucket, name, cursor: v.optional(v.string()) }),
+  'import.start': v.strictObject({ bucket, name, bytesPerSecond: v.optional(atLeast(1024)) }),
+  'import.status': mirror,
+  'import.stop': mirror,
+  'import.problems': v.strictObject({ bucket, name, cursor: v.optional(v.string()) }),
   'verify.list': v.strictObject({ bucket, cursor: v.optional(v.string()) }),
   'verify.check': v.strictObject({
     bucket,
@@ -124,6 +132,14 @@ export interface AdminResults {
   'mirror.retry': { retried: number };
   'mirror.backfill': MirrorSummary;
   'mirror.remove': MirrorSummary;
+  /** What is left to copy in a page of the origin's keys. Call again with `cursor` until there is none. */
+  'import.count': Amount & { cursor?: string };
+  /** An import that is running goes on, at the new rate if one is given. */
+  'import.start': ImportStatus;
+  'import.status': ImportStatus;
+  'import.stop': ImportStatus;
+  /** A page of the objects that could not be taken. Call again with `cursor` until there is none. */
+  'import.problems': { problems: ImportProblem[]; cursor?: string };
   /** A page of the bucket's versions, without delete markers. Call again with `cursor` until there is none. */
   'verify.list': { versions: { key: string; versionId: string; size: number }[]; cursor?: string };
   /** Re-reads some of a version's parts. Call again with `part: next` until there is no `next`. */

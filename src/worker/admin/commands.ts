@@ -4,6 +4,7 @@ import { ADMIN_INPUTS, type AdminCommand } from '../../portable/model/admin.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Services } from '../operations/services.ts';
 import type { Handlers } from './handler.ts';
+import { IMPORT_COMMANDS } from './imports.ts';
 import { KEY_COMMANDS } from './keys.ts';
 import { KMS_COMMANDS } from './kms.ts';
 import { MIRROR_COMMANDS } from './mirrors.ts';
@@ -14,6 +15,7 @@ const COMMANDS: Handlers<AdminCommand> = {
   ...KEY_COMMANDS,
   ...KMS_COMMANDS,
   ...MIRROR_COMMANDS,
+  ...IMPORT_COMMANDS,
   ...REWRAP_COMMANDS,
   ...VERIFY_COMMANDS,
   'region.list': async ({ regions }) =>

@@ -1,13 +1,15 @@
 import { quote } from '../../portable/lib/text.ts';
 import { hasDotSegment } from '../../portable/lib/uri.ts';
-import type { MirrorStatus, MirrorSummary } from '../../portable/model/admin.ts';
+import type { AdminInput, MirrorStatus, MirrorSummary } from '../../portable/model/admin.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { randomId } from '../../portable/model/ids.ts';
-import { MAX_MIRRORS, type Mirror, PROBLEMS_SHOWN } from '../../portable/model/mirror.ts';
+import { MAX_MIRRORS, type Mirror, PROBLEMS_SHOWN, readThroughOf } from '../../portable/model/mirror.ts';
 import { shardsOf } from '../catalog/stubs.ts';
 import { Origin } from '../mirror/origin.ts';
-import { probeOrigin } from '../mirror/probe.ts';
+import { notAdded, probeWriting } from '../mirror/probe.ts';
+import { OriginReader, readStamp } from '../read-through/origin-reader.ts';
+import { probeReading } from '../read-through/probe.ts';
 import type { HandlersOf } from './handler.ts';
 
 const summary = ({ id: _, sealedSecret: __, backfills: ___, ...shown }: Mirror): MirrorSummary => shown;
@@ -28,6 +30,24 @@ function originOf(endpoint: string): string {
     'InvalidArgument',
     `The endpoint must be a URL like https://s3.eu-west-1.amazonaws.com, not ${quote(url?.username ? 'one with a password' : endpoint)}.`,
   );
+}
+
+function checkReading(
+  bucket: BucketSettings,
+  input: Omit<AdminInput<'mirror.add'>, 'bucket' | 'secretAccessKey'>,
+): void {
+  const other = input.readThrough && readThroughOf(bucket);
+  if (other)
+    fail('InvalidArgument', `The bucket already reads through ${other.name}, and can have one such mirror.`);
+  if (!input.readOnly) return;
+  if (!input.readThrough)
+    fail('InvalidArgument', '--read-only needs --read-through, or the mirror would do nothing.');
+  const writing = (['wait', 'deletes', 'acls', 'backfill'] as const).filter((option) => input[option]);
+  if (writing.length)
+    fail(
+      'InvalidArgument',
+      `--read-only never writes to the origin, so leave out --${writing.join(' and --')}.`,
+    );
 }
 
 function total(name: string, shards: MirrorStatus[]): MirrorStatus {
@@ -60,6 +80,7 @@ export const MIRROR_COMMANDS: HandlersOf<'mirror'> = {
     }
     if (bucket.mirrors.length >= MAX_MIRRORS)
       fail('InvalidArgument', `A bucket can have ${MAX_MIRRORS} mirrors at most.`);
+    checkReading(bucket, { ...input, backfill });
     // The prefix's last segment runs on into the rest of a key.
     if (hasDotSegment(`${input.prefix}name`))
       fail('InvalidArgument', 'The prefix has a "." or ".." segment, so no key under it could be sent.');
@@ -72,7 +93,12 @@ export const MIRROR_COMMANDS: HandlersOf<'mirror'> = {
       sealedSecret,
       backfills: Number(backfill),
     };
-    await probeOrigin(new Origin(mirror, secretAccessKey));
+    const origin = new Origin(mirror, secretAccessKey);
+    if (mirror.readThrough)
+      await probeReading(new OriginReader(origin, [await readStamp(bucket)])).catch(
+        notAdded('list and read'),
+      );
+    if (!mirror.readOnly) await probeWriting(origin).catch(notAdded('write'));
     await directory.changeBucket(bucket, { mirrors: [...bucket.mirrors, mirror] }, bucket.epoch);
     return summary(mirror);
   },
@@ -101,6 +127,8 @@ export const MIRROR_COMMANDS: HandlersOf<'mirror'> = {
   async 'mirror.backfill'({ directory }, input) {
     const bucket = await directory.freshBucket(input.bucket);
     const mirror = named(bucket, input.name);
+    if (mirror.readOnly)
+      fail('InvalidRequest', `The mirror ${mirror.name} is read-only, so nothing is sent to it.`);
     const mirrors = bucket.mirrors.map((other) =>
       other === mirror ? { ...mirror, backfills: mirror.backfills + 1 } : other,
     );

@@ -6,33 +6,33 @@ const ADVICE: Record<string, string> = {
   InvalidAccessKeyId: 'Check --access-key.',
   SignatureDoesNotMatch: 'Check --secret-key and --dialect.',
   NoSuchBucket: 'Create the bucket at the origin, or check --remote-bucket.',
-  AccessDenied: "The origin's key needs the right to write objects under the mirror's prefix.",
   AuthorizationHeaderMalformed: 'Check --region.',
   RequestTimeTooSkewed: "Check the origin's clock.",
 };
 /** Below any real key's notice, and never completed. */
 const PROBE_KEY = '.putgate-probe';
 
-const adviceFor = ({ code, status }: OriginError): string =>
-  own(ADVICE, code) ??
-  (status ? 'Check --endpoint, --dialect and --region.' : 'Check --endpoint, and try --path-style.');
+const adviceFor = ({ code, status }: OriginError, right: string): string =>
+  code === 'AccessDenied'
+    ? `The origin's key needs the right to ${right} objects under the mirror's prefix.`
+    : (own(ADVICE, code) ??
+      (status ? 'Check --endpoint, --dialect and --region.' : 'Check --endpoint, and try --path-style.'));
+
+/** Turns the failure of a probe of `right` into advice. */
+export const notAdded =
+  (right: string) =>
+  (error: unknown): never => {
+    if (!(error instanceof OriginError)) throw error;
+    const why = error.message.replace(/\.?$/, '.');
+    return fail('InvalidRequest', `The mirror was not added. ${why} ${adviceFor(error, right)}`);
+  };
 
 /** Starts a multipart upload and aborts it. That proves the right to write, and leaves no object behind. */
-export async function probeOrigin(origin: Origin): Promise<void> {
+export async function probeWriting(origin: Origin): Promise<void> {
   const key = origin.mirror.prefix + PROBE_KEY;
-  try {
-    const { document } = await origin.expectOk({ method: 'POST', key, query: { uploads: '' } });
-    const uploadId = document?.value('UploadId');
-    if (!uploadId)
-      throw new OriginError('failed', 'The origin answered, but not as an object store does.', {
-        status: 200,
-      });
-    await origin.send({ method: 'DELETE', key, query: { uploadId } });
-  } catch (error) {
-    if (!(error instanceof OriginError)) throw error;
-    fail(
-      'InvalidRequest',
-      `The mirror was not added. ${error.message.replace(/\.?$/, '.')} ${adviceFor(error)}`,
-    );
-  }
+  const { document } = await origin.expectOk({ method: 'POST', key, query: { uploads: '' } });
+  const uploadId = document?.value('UploadId');
+  if (!uploadId)
+    throw new OriginError('failed', 'The origin answered, but not as an object store does.', { status: 200 });
+  await origin.send({ method: 'DELETE', key, query: { uploadId } });
 }

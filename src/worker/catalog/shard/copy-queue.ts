@@ -9,7 +9,6 @@ import { isLeftToOrigin } from './tombstones.ts';
 const ATTEMPTS = 5;
 /** After this long, a read may have an object that failed tried again. */
 const FAILURE_LIFETIME = HOUR;
-const PROBLEMS_A_PAGE = 500;
 
 interface CopyRow {
   key: string;
@@ -30,7 +29,7 @@ export function queueCopy({ key }: { key: string }, store: Store): { error?: str
   if (!isLeftToOrigin(store, key)) return {};
   store.db.run(
     `INSERT INTO copies (key, due_at, for_import) VALUES (?, 0, 0)
-     ON CONFLICT DO UPDATE SET due_at = 0, error = NULL, attempts = 0
+     ON CONFLICT DO UPDATE SET due_at = 0, bytes_per_second = NULL, error = NULL, attempts = 0
      WHERE (error IS NULL AND attempts = 0 AND due_at > 0) OR (error IS NOT NULL AND due_at <= ?)`,
     key,
     store.now,
@@ -115,9 +114,12 @@ export function settleCopy(store: Store, key: string, outcome: CopyOutcome): voi
   }
 }
 
-export const copyProblems = ({ after }: { after: string }, { db }: Store): ImportProblem[] =>
+export const copyProblems = (
+  { after, limit }: { after: string; limit: number },
+  { db }: Store,
+): ImportProblem[] =>
   db.all(
     'SELECT key, error FROM copies WHERE key > ? AND error IS NOT NULL ORDER BY key LIMIT ?',
     after,
-    PROBLEMS_A_PAGE,
+    limit,
   );

@@ -71,9 +71,10 @@ export const checksumHeaders = (dialect: Dialect, checksum: Checksum | undefined
 export const checksumXml = (dialect: Dialect, checksum: Checksum | undefined): XmlFields =>
   checksum && dialect.headers['checksum-type'] ? { [`Checksum${checksum.algorithm}`]: checksum.value } : {};
 
+/** An object that is still at an origin may have no CRC-64. */
 export const digestHeaders = (dialect: Dialect, { etag, crc64 }: Digested): HeaderValues => ({
   etag: quotedEtag(dialect, etag),
-  ...vendorHeaders(dialect, { 'hash-crc64ecma': crc64 }),
+  ...vendorHeaders(dialect, { 'hash-crc64ecma': crc64 || undefined }),
 });
 
 export function expirationHeader(
