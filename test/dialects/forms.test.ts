@@ -68,15 +68,11 @@ describe.each(FORM_SCHEMES)('$scheme', ({ dialect, sign }) => {
 
   test('refuses, by name, a field that the policy does not cover', async () => {
     const fields = await signed();
-    for (const name of [
-      'acl',
-      'content-type',
-      'success_action_redirect',
-      `${PREFIX[dialect]}meta-a`,
-      'own',
-    ]) {
+    const withPower = ['acl', `${PREFIX[dialect]}storage-class`, `${PREFIX[dialect]}server-side-encryption`];
+    const others = ['content-type', 'success_action_redirect', `${PREFIX[dialect]}meta-a`, 'own'];
+    for (const name of dialect === 's3' ? [...withPower, ...others] : withPower) {
       const reply = await post({ ...fields, [name]: 'public-read' });
-      expect(reply).toMatchObject({ status: 403, message: expect.stringContaining(`"${name}"`) });
+      expect(reply).toMatchObject({ status: 403, message: expect.stringMatching(`${name}"`) });
     }
     expect(await attempt({ ...fields, key: 'another' })).toBe(DENIED);
     // As at the vendors, these two have no effect and need no condition.

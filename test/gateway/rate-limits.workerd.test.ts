@@ -60,7 +60,7 @@ async function ask(
   { headers, unsigned, body, length = body?.length, as = ROOT, isolate = 0 } = {},
 ) {
   const url = `http://localhost/${target}`;
-  const message = messageOf(new Request(url, { method, headers }), addressOf(url, []));
+  const message = messageOf(new Request(url, { method, headers }), addressOf(url));
   const signature = await SIGNERS[dialect](message, { credentials: as, region: 'any', now });
   const all = { ...headers, ...signature.headers, ...unsigned, 'content-length': String(length ?? 0) };
   const response = await worker.fetch(

@@ -37,7 +37,7 @@ const ossV4 = (time, fields) => ({
 });
 
 function verify(secret, method, url, headers) {
-  const message = messageOf(new Request(url, { method, headers }), addressOf(url, []));
+  const message = messageOf(new Request(url, { method, headers }), addressOf(url));
   return schemeOf(message).read(message).verify(secret);
 }
 

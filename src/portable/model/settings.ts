@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { parseJson } from '../lib/json.ts';
+import type { DialectName } from './credentials.ts';
 import { fail } from './errors.ts';
 
 export const LOCATIONS = ['wnam', 'enam', 'weur', 'eeur', 'apac', 'oc'] as const;
@@ -68,6 +69,37 @@ const toggle = (fallback: boolean) =>
     v.transform((value) => String(value) === 'true'),
   );
 
+const HOST_RULE = /^[a-z0-9-]+(\.[a-z0-9-]+)*=(s3|cos|oss)(:[a-z0-9][a-z0-9.-]{1,61}[a-z0-9])?$/;
+
+/** What a host name stands for. */
+export interface HostRule {
+  /** That of its anonymous requests. */
+  dialect: DialectName;
+  /** Every path under the host is a key in this bucket. */
+  bucket?: string;
+}
+
+const Hosts = v.pipe(
+  listOf(
+    v.pipe(
+      v.string(),
+      v.toLowerCase(),
+      v.regex(
+        HOST_RULE,
+        'must list HOST=DIALECT or HOST=DIALECT:BUCKET, such as files.example.com=oss:photos',
+      ),
+    ),
+  ),
+  v.transform((rules) => rules.map((rule) => rule.split(/[=:]/))),
+  v.check((rules) => distinct(rules.map(([host = '']) => host)), 'must name each host once'),
+  v.transform(
+    (rules) =>
+      new Map(
+        rules.map(([host = '', dialect, bucket]) => [host, { dialect: dialect as DialectName, bucket }]),
+      ),
+  ),
+);
+
 const Variables = v.object(
   {
     PUTGATE_ACCESS_KEY: text(/^[\w.-]{3,128}$/, 'must be 3 to 128 letters, digits and _ . -'),
@@ -80,6 +112,7 @@ const Variables = v.object(
         v.toLowerCase(),
       ),
     ),
+    PUTGATE_HOSTS: Hosts,
     PUTGATE_REGIONS: v.optional(Regions, []),
     PUTGATE_SHARDS: count(1, MAX_SHARDS, 8),
     PUTGATE_PACKED_BYTES: count(0, MAX_PACKED_BYTES, 32 * 1024),
@@ -99,6 +132,7 @@ export interface Settings {
   masterKeys: string[];
   /** Under these, a host's first labels name a bucket. */
   domains: string[];
+  hosts: ReadonlyMap<string, HostRule>;
   regions: Region[];
   /** For a new bucket. */
   shards: number;
@@ -126,6 +160,7 @@ export function parseSettings(variables: object): Settings {
     rootSecretKey: values.PUTGATE_SECRET_KEY,
     masterKeys: [values.PUTGATE_MASTER_KEY, ...values.PUTGATE_PREVIOUS_MASTER_KEYS],
     domains: values.PUTGATE_DOMAINS,
+    hosts: values.PUTGATE_HOSTS,
     regions: values.PUTGATE_REGIONS,
     shards: values.PUTGATE_SHARDS,
     packedBytes: values.PUTGATE_PACKED_BYTES,

@@ -98,6 +98,8 @@ export async function signForm(
   const document = {
     expiration: isoDate(now + expiresIn * SECOND),
     conditions: [{ bucket }, ...conditions, ...pinned],
+    // Has the gateway refuse a field without a condition, as S3 does, in the dialects that would take it.
+    exhaustive: true,
   };
   const policy = toBase64(utf8(JSON.stringify(document)));
   const signature = await scheme.sign(extend(form, { policy }), target.credentials.secretAccessKey);

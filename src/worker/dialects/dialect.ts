@@ -125,8 +125,10 @@ export interface Dialect extends Vocabulary {
     copyEchoesHeaders?: boolean;
     /** Writes to a bucket with versioning suspended report the version id `null`. */
     reportsNullVersion?: boolean;
-    /** A form without a Content-Type field takes the file's. */
+    /** A form's type is that of its prefixed Content-Type field, else of the plain one, else of the file. */
     formTypeFromFile?: boolean;
+    /** A form's policy can pin a field as it is sent, before the file's name is filled in. */
+    formChecksTemplates?: boolean;
     /** A copy's source starts with a host name, whose first label is the bucket. */
     hostedCopySource?: boolean;
     /** Setting a bucket's policy or tags is answered with 200 and not 204. */

@@ -3,6 +3,7 @@
 import { quote } from '../../portable/lib/text.ts';
 import { decodeComponent, decodePairs, splitOnce, withoutPort } from '../../portable/lib/uri.ts';
 import { fail } from '../../portable/model/errors.ts';
+import type { Settings } from '../../portable/model/settings.ts';
 import type { Message } from '../../portable/signing/message.ts';
 import type { Dialect } from '../dialects/dialect.ts';
 import { DIALECTS } from '../dialects/index.ts';
@@ -16,15 +17,26 @@ export interface Address {
   rawQuery: string;
   /** Set when the host names the bucket. */
   hostBucket?: string;
-  /** Set when the host has a vendor's shape. */
+  /** Set when the host has a vendor's shape, or a rule of its own. */
   hostDialect?: Dialect;
 }
 
-function readHost(name: string, domains: readonly string[]): Pick<Address, 'hostBucket' | 'hostDialect'> {
+/** The gateway's own host names. */
+export type Names = Pick<Settings, 'domains' | 'hosts'>;
+
+const NO_NAMES: Names = { domains: [], hosts: new Map() };
+
+function readHost(name: string, { domains, hosts }: Names): Pick<Address, 'hostBucket' | 'hostDialect'> {
+  const rule = hosts.get(name);
+  if (rule) return { hostBucket: rule.bucket, hostDialect: DIALECTS[rule.dialect] };
   if (domains.includes(name)) return {};
-  const under = [...domains, 'localhost'].filter((domain) => name.endsWith(`.${domain}`));
-  if (under.length)
-    return { hostBucket: name.slice(0, -1 - Math.max(...under.map((domain) => domain.length))) };
+  const [domain] = [...domains, 'localhost']
+    .filter((known) => name.endsWith(`.${known}`))
+    .sort((a, b) => b.length - a.length);
+  if (domain) {
+    const dialect = hosts.get(domain)?.dialect;
+    return { hostBucket: name.slice(0, -1 - domain.length), hostDialect: dialect && DIALECTS[dialect] };
+  }
   for (const dialect of ALL_DIALECTS) {
     for (const shape of dialect.hosts) {
       const hostBucket = shape.exec(name)?.[1];
@@ -35,7 +47,7 @@ function readHost(name: string, domains: readonly string[]): Pick<Address, 'host
 }
 
 /** Does not use `URL`, which would rewrite dot segments and backslashes in a key. */
-export function addressOf(url: string, domains: readonly string[]): Address {
+export function addressOf(url: string, names = NO_NAMES): Address {
   const [, origin = '', host = '', rawPath, rawQuery = ''] =
     /^(\w+:\/\/([^/?]*))([^?]*)(?:\?(.*))?$/s.exec(url) ?? [];
   return {
@@ -43,7 +55,7 @@ export function addressOf(url: string, domains: readonly string[]): Address {
     host,
     rawPath: rawPath || '/',
     rawQuery,
-    ...readHost(withoutPort(host).toLowerCase(), domains),
+    ...readHost(withoutPort(host).toLowerCase(), names),
   };
 }
 

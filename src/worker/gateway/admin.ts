@@ -23,7 +23,7 @@ export const jsonError = ({ kind, message }: GatewayError): Response =>
 export async function serveAdmin(request: Request, env: Env, name: string): Promise<Response> {
   const services = servicesOf(env);
   const { s3: dialect } = DIALECTS;
-  const address = addressOf(request.url, services.settings.domains);
+  const address = addressOf(request.url, services.settings);
   const { body, lease, startedAt } = new RequestContext(request, services, address, () => {});
   let keyId: string | undefined;
   let failure: GatewayError | undefined;

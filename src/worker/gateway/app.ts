@@ -2,7 +2,7 @@ import { Hono } from 'hono';
 import { ADMIN_PATH } from '../../portable/model/admin.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
 import { web } from '../web/routes.ts';
-import { addressOf } from './address.ts';
+import { addressOf, type Names } from './address.ts';
 import { jsonError, serveAdmin } from './admin.ts';
 import { asGatewayError } from './log.ts';
 import { serve } from './serve.ts';
@@ -12,13 +12,13 @@ const OWN_ROUTES = '/_putgate/';
 /** Under a host that names a bucket, every path is a key. Hono's own decoding never sees one. */
 function getPath(request: Request, options?: { env?: Env }): string {
   if (!request.url.includes(OWN_ROUTES) || !options?.env) return '/';
-  let domains: string[] = [];
+  let names: Names | undefined;
   try {
-    domains = servicesOf(options.env).settings.domains;
+    names = servicesOf(options.env).settings;
   } catch {
     // Whichever route is taken reports the bad setting.
   }
-  const { hostBucket, rawPath } = addressOf(request.url, domains);
+  const { hostBucket, rawPath } = addressOf(request.url, names);
   return !hostBucket && rawPath.startsWith(OWN_ROUTES) ? rawPath : '/';
 }
 

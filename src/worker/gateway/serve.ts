@@ -103,7 +103,7 @@ async function respond(context: RequestContext): Promise<Response> {
 
 /** The answer of a gateway whose settings or bindings are wrong. */
 function refuseUnconfigured(request: Request, error: GatewayError): Response {
-  const address = addressOf(request.url, []);
+  const address = addressOf(request.url);
   const dialect = guessDialect(address, request.headers.keys());
   const id = dialect.requestId();
   const about = { requestId: id, host: address.host, resource: address.rawPath };
@@ -122,7 +122,7 @@ export function serve(request: Request, env: Env, waitUntil: WaitUntil): Promise
   } catch (error) {
     return refuseUnconfigured(request, asGatewayError(error));
   }
-  const address = addressOf(request.url, services.settings.domains);
+  const address = addressOf(request.url, services.settings);
   const response = respond(new RequestContext(request, services, address, waitUntil));
   // A client that hangs up must not cut a commit, or the clean-up after a failure, short.
   if (request.body) waitUntil(response);

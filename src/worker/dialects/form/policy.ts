@@ -1,19 +1,23 @@
 // The signed policy of a POST form.
+
 import type { Bytes } from '../../../portable/lib/bytes.ts';
 import { isRecord, parseJson } from '../../../portable/lib/json.ts';
 import { decodeDocument, quote } from '../../../portable/lib/text.ts';
 import { parseIsoDate } from '../../../portable/lib/time.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { SizeRange } from '../../../portable/model/payload.ts';
-import { type Fields, type FormScheme, formPolicyBytes } from '../../../portable/signing/message.ts';
+import { extend, type Fields, type FormScheme, formPolicyBytes } from '../../../portable/signing/message.ts';
+import type { Dialect } from '../dialect.ts';
+import { unsigned } from '../wire.ts';
 
 type Test = (value: string) => boolean;
 
-interface Context {
-  bucket: string;
-  mustNameBucket: boolean;
-  /** Values that stand in for absent fields. They must meet a condition, but need none. */
-  implied: Record<string, string>;
+export interface Policy {
+  /** The fields that it has a condition on. */
+  names: ReadonlySet<string>;
+  range: SizeRange;
+  /** Whether it asks that every field have a condition. */
+  exhaustive: boolean;
 }
 
 const invalid = (problem: string): never =>
@@ -50,12 +54,12 @@ function parsePolicy(bytes: Bytes) {
     (typeof expiration === 'string' ? parseIsoDate(expiration) : undefined) ??
     invalid('it needs an ISO 8601 expiration');
   if (!Array.isArray(conditions)) return invalid('it needs a list of conditions');
-  const tests: [field: string, Test][] = [];
+  const tests: [field: string, Test, operator: string][] = [];
   const range = { minSize: 0, maxSize: Number.POSITIVE_INFINITY };
   for (const condition of conditions as unknown[]) {
     if (isRecord(condition) && Object.keys(condition).length) {
       for (const [name, value] of Object.entries(condition))
-        tests.push([name.toLowerCase(), parseTest('eq', name, value)]);
+        tests.push([name.toLowerCase(), parseTest('eq', name, value), 'eq']);
       continue;
     }
     if (!Array.isArray(condition) || condition.length !== 3)
@@ -67,40 +71,57 @@ function parsePolicy(bytes: Bytes) {
       range.minSize = Math.max(range.minSize, parseSize(condition[1]));
       range.maxSize = Math.min(range.maxSize, parseSize(condition[2]));
     } else if (name.startsWith('$'))
-      tests.push([name.slice(1), parseTest(operator, name.slice(1), condition[2])]);
+      tests.push([name.slice(1), parseTest(operator, name.slice(1), condition[2]), operator]);
     else invalid(`the field ${quote(name)} must be written with a $`);
   }
-  return { expiresAt, tests, range };
+  return { expiresAt, tests, range, exhaustive: document.exhaustive === true };
 }
 
-/** Enforces every condition but the size, which is returned for the stream, and refuses any field without one. */
-export function checkFormPolicy(
-  form: Fields,
-  scheme: FormScheme,
-  { bucket, mustNameBucket, implied }: Context,
-): SizeRange {
-  const { expiresAt, tests, range } = parsePolicy(formPolicyBytes(form));
+/**
+ * Enforces every condition but the size, which is left to the stream. `sent` are the fields as they came, and
+ * `fields` have the file's name filled in. `known` are values that hold whatever a field says.
+ */
+export function enforcePolicy(
+  { quirks }: Dialect,
+  sent: Fields,
+  fields: Fields,
+  known: Record<string, string>,
+): Policy {
+  const { expiresAt, tests, range, exhaustive } = parsePolicy(formPolicyBytes(sent));
   if (expiresAt <= Date.now()) fail('AccessDenied', "The form's policy has expired.");
-  const pinned = scheme.pinned?.(form) ?? {};
-  // The bucket is the one addressed, whatever a field says.
-  const values = new Map([
-    ...Object.entries(implied),
-    ...form,
-    ...Object.entries(pinned),
-    ['bucket', bucket],
-  ]);
-  for (const [field, test] of tests) {
-    if (!test(values.get(field) ?? ''))
+  const values = extend(fields, known);
+  for (const [field, test, operator] of tests) {
+    const template =
+      quirks.formChecksTemplates && (operator === 'eq' || operator === 'in') && sent.get(field);
+    const pinsTemplate =
+      template &&
+      template !== fields.get(field) &&
+      !Object.hasOwn(known, field) &&
+      field !== 'content-type' &&
+      test(template);
+    if (!pinsTemplate && !test(values.get(field) ?? ''))
       fail('AccessDenied', `The form does not meet its policy's condition on ${quote(field)}.`);
   }
+  return { names: new Set(tests.map(([field]) => field)), range, exhaustive };
+}
+
+/** Refuses a policy that leaves out what the vendor wants in it. A field with power is checked when it is read. */
+export function checkCoverage(
+  dialect: Dialect,
+  scheme: FormScheme,
+  sent: Fields,
+  { names, exhaustive }: Policy,
+  mustNameBucket: boolean,
+): void {
   const free = ['policy', 'bucket', scheme.signatureField, scheme.tokenField, ...scheme.fields];
+  const bindsAll = exhaustive || dialect.fields.refusesUnsigned.includes('form field');
   const needed = [
-    ...[...form.keys()].filter((name) => !free.includes(name) && !name.startsWith('x-ignore-')),
-    ...Object.keys(pinned),
+    ...(bindsAll
+      ? [...sent.keys()].filter((name) => !free.includes(name) && !name.startsWith('x-ignore-'))
+      : []),
+    ...Object.keys(scheme.pinned?.(sent) ?? {}),
     ...(mustNameBucket ? ['bucket'] : []),
   ];
-  const uncovered = needed.find((name) => !tests.some(([field]) => field === name));
-  if (uncovered !== undefined)
-    fail('AccessDenied', `The form's policy has no condition on ${quote(uncovered)}.`);
-  return range;
+  const uncovered = needed.find((name) => !names.has(name));
+  if (uncovered !== undefined) unsigned('form field', uncovered);
 }

@@ -111,6 +111,7 @@ export const oss: Dialect = {
     copyEchoesHeaders: true,
     reportsNullVersion: true,
     formTypeFromFile: true,
+    formChecksTemplates: true,
     optionsAnswer200: true,
     restoreAlwaysAccepted: true,
     plusIsSpaceInCopySource: true,
