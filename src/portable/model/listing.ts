@@ -1,5 +1,12 @@
 import { compareUtf8 } from '../lib/order.ts';
-import type { Content, StorageClass } from './object.ts';
+import type { Content, Starter, StorageClass } from './object.ts';
+
+/** Who lists unfinished uploads. */
+export interface UploadViewer extends Starter {
+  account: string;
+  /** False: it is shown only the uploads that it may resume. */
+  seesOthers: boolean;
+}
 
 export interface ListQuery {
   prefix: string;
@@ -9,6 +16,7 @@ export interface ListQuery {
   /** With it, the entries of `after` itself that follow this version or upload come first. */
   afterId?: string;
   limit: number;
+  viewer?: UploadViewer;
 }
 
 interface Listed {

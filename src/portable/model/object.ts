@@ -174,10 +174,18 @@ export interface Version {
 
 export type ObjectVersion = Version & { object: StoredObject };
 
+/** The credential that started an upload. Both ids are absent for an unsigned request. */
+export interface Starter {
+  accessKeyId?: string;
+  tokenId?: string;
+}
+
 export interface Upload {
   key: string;
   id: string;
   initiator: string;
+  /** Absent in format 1, whose uploads are bound to their initiator's account alone. */
+  starter?: Starter;
   startedAt: number;
   attributes: Attributes;
   envelope?: Envelope;
@@ -203,6 +211,9 @@ export interface WriteConditions {
   createOnly?: boolean;
   /** The right to write rests on an ACL, and the object's own may take it away or be all that gives it. */
   aclGuard?: 'unless-closed' | 'only-if-open';
+  /** The tags that a policy was told the current object has. With others, the write must be decided again. */
+  existingTags?: Pair[];
+  minSize?: number;
   maxSize?: number;
   /** The ETag at the bucket's origin, or null for no object. It counts while the key is left to the origin. */
   atOrigin?: string | null;

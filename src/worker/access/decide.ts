@@ -1,34 +1,46 @@
 // The one decision: may this principal do this? It reads nothing but its arguments.
 import type { Acl, Permission } from '../../portable/model/acl.ts';
-import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
-import type { Attributes, Facts } from '../../portable/model/object.ts';
-import { type Action, isObjectAction } from './actions.ts';
+import { aclsAreOff } from '../../portable/model/bucket.ts';
+import { fail } from '../../portable/model/errors.ts';
+import type { SizeRange } from '../../portable/model/payload.ts';
+import type { Action } from './actions.ts';
+import { SIZE_KEY } from './condition-keys.ts';
+import { requestFacts } from './facts.ts';
 import type { Need } from './permissions.ts';
-import { evaluate, isPublicPolicy, parsePolicy, type Question } from './policy.ts';
-import { type Principal, withinScope } from './principal.ts';
+import { bucketPolicy, credentialPolicy, evaluate, type Policy, type Question } from './policy.ts';
+import { withinScope } from './principal.ts';
+import { privilegeOf } from './privileges.ts';
+import type { Situation } from './situation.ts';
 
-export interface Situation {
-  principal: Principal | undefined;
-  bucketName: string;
-  /** Absent for what an account does before there is a bucket. */
-  bucket?: BucketSettings;
-  /** The key, or the prefix of a listing. */
-  name: string;
-  object?: Attributes;
-  facts(): Facts;
-}
-
-export type Decision =
-  | { allowed: true; by: 'ownership' | 'policy' | 'acl' }
-  /** `final`: something forbids it, as against nothing allowing it. */
-  | { allowed: false; final: boolean; reason: string };
+/** With a range, it holds only for an object of such a size. */
+type Allowed = { allowed: true; by: 'ownership' | 'policy' | 'acl' } & SizeRange;
+/** `final`: something forbids it, as against nothing allowing it. */
+type Refused = { allowed: false; final: boolean; reason: string };
+export type Decision = Allowed | Refused;
 
 // An owner can always undo a bucket policy that locks everyone out.
 const POLICY_ACTIONS: readonly Action[] = ['GetBucketPolicy', 'PutBucketPolicy', 'DeleteBucketPolicy'];
+const NO_POLICIES: readonly Policy[] = [];
 
-const forbid = (reason: string): Decision => ({ allowed: false, final: true, reason });
+const forbid = (reason: string): Refused => ({ allowed: false, final: true, reason });
+export const deny = (reason: string): never => fail('AccessDenied', reason);
+export const enforce = (decision: Decision): Allowed => (decision.allowed ? decision : deny(decision.reason));
 
-function grants(acl: Acl, permission: Permission, { principal, bucket }: Situation): boolean {
+export function policiesOf({ requester: { principal }, bucket }: Situation): readonly Policy[] {
+  if (!principal?.policy && !principal?.tokenPolicy && !bucket?.policy) return NO_POLICIES;
+  const ofCredential = [principal?.policy, principal?.tokenPolicy].flatMap((text) =>
+    text ? [credentialPolicy(text)] : [],
+  );
+  return bucket?.policy ? [...ofCredential, bucketPolicy(bucket.policy)] : ofCredential;
+}
+
+/** Whether the decision needs the tags of what is stored under the key. */
+export const dependsOnTags = (situation: Situation, needs: Need[]): boolean =>
+  policiesOf(situation).some(({ byExistingTags }) =>
+    needs.some(({ action }) => byExistingTags.has(privilegeOf(action, situation.variant))),
+  );
+
+function grants(acl: Acl, permission: Permission, { requester: { principal }, bucket }: Situation): boolean {
   const groupsCount = !bucket?.publicAccessBlock?.ignoreAcls;
   return acl.grants.some(
     ({ to, permission: granted }) =>
@@ -39,39 +51,66 @@ function grants(acl: Acl, permission: Permission, { principal, bucket }: Situati
   );
 }
 
-/** A token's scope and a key's policy can only take away from the account's rights. */
-function narrowing({ principal, bucketName, name }: Situation, question: Question): Decision | undefined {
-  const action = `s3:${question.action}`;
-  if (principal?.scope && !withinScope(principal.scope, question.action, bucketName, name)) {
-    return forbid(`The security token does not cover ${action} here.`);
-  }
-  if (principal?.policy && evaluate(parsePolicy(principal.policy), question) !== 'Allow') {
-    return forbid(`The key's policy does not allow ${action} here.`);
-  }
+/** A token's scope and policy, and a key's policy, can only take away from the account's rights. */
+function narrowing(
+  { requester: { principal } }: Situation,
+  question: Question,
+  need: Need,
+): Refused | undefined {
+  const { action, bucketName, name } = question;
+  const withholds = (text: string | undefined) =>
+    text !== undefined &&
+    (evaluate(credentialPolicy(text), question) ?? (need.implied ? 'Allow' : 'Deny')) === 'Deny';
+  if (principal?.scope && !need.implied && !withinScope(principal.scope, action, bucketName, name))
+    return forbid(`The security token does not cover s3:${action} here.`);
+  if (withholds(principal?.tokenPolicy))
+    return forbid(`The token's policy does not allow s3:${action} here.`);
+  if (withholds(principal?.policy)) return forbid(`The key's policy does not allow s3:${action} here.`);
   return undefined;
 }
 
-export function decide(situation: Situation, { action, grant, replaces, lists }: Need): Decision {
-  const { principal, bucket, bucketName, name, object, facts } = situation;
-  const resource = isObjectAction(action) ? `${bucketName}/${name}` : bucketName || '*';
-  const question = { who: principal, action, resource, facts };
-  const narrowed = narrowing(situation, question);
+function questionOf(situation: Situation, action: Action, size: number | undefined): Question {
+  const { requester, bucketName, name, variant, meter } = situation;
+  let known: ReturnType<Question['facts']> | undefined;
+  const facts = () => {
+    situation.facts ??= requestFacts(situation);
+    known ??= size === undefined ? situation.facts : { ...situation.facts, [SIZE_KEY]: [String(size)] };
+    return known;
+  };
+  return {
+    signer: requester.principal,
+    action,
+    privilege: privilegeOf(action, variant),
+    bucketName,
+    name,
+    facts,
+    meter,
+  };
+}
+
+function decideAtSize(situation: Situation, need: Need, size?: number): Decision {
+  const { action, grant, replaces, lists } = need;
+  const { bucket, object } = situation;
+  const { principal } = situation.requester;
+  const question = questionOf(situation, action, size);
+  const narrowed = narrowing(situation, question, need);
   if (narrowed) return narrowed;
   if (!bucket) return principal ? { allowed: true, by: 'ownership' } : forbid('This needs a signed request.');
 
   const ownsBucket = principal?.account === bucket.owner;
-  const policy = bucket.policy === undefined ? [] : parsePolicy(bucket.policy, bucket.name);
-  const effect = evaluate(policy, question);
+  const policy = bucket.policy === undefined ? undefined : bucketPolicy(bucket.policy);
+  const effect = policy && evaluate(policy, question);
   if (effect === 'Deny' && !(ownsBucket && POLICY_ACTIONS.includes(action))) {
     return forbid(`The bucket's policy denies s3:${action} here.`);
   }
+  if (need.implied) return { allowed: true, by: 'policy' };
 
   // An object's bytes and ACL belong to whoever owns the object, and a bucket's policy cannot give them away.
   const onObject = grant?.[0] === 'object' && object && !aclsAreOff(bucket) ? object : undefined;
   const owner = onObject?.owner ?? bucket.owner;
   const bucketRules = owner === bucket.owner || !onObject?.acl;
   if (principal?.account === owner || (ownsBucket && bucketRules)) return { allowed: true, by: 'ownership' };
-  const restricted = bucket.publicAccessBlock?.restrictPolicy && isPublicPolicy(policy);
+  const restricted = bucket.publicAccessBlock?.restrictPolicy && policy?.isPublic;
   if (effect === 'Allow' && bucketRules && !restricted) return { allowed: true, by: 'policy' };
 
   if (grant && !aclsAreOff(bucket) && !(lists && bucket.acl.unlisted)) {
@@ -81,4 +120,22 @@ export function decide(situation: Situation, { action, grant, replaces, lists }:
   }
   const who = principal ? `The account ${principal.account}` : 'An unsigned request';
   return { allowed: false, final: false, reason: `${who} is not allowed s3:${action} here.` };
+}
+
+/**
+ * Only a plain PUT states its object's size. For any other request, a condition on the size is tried at each size
+ * where its answer can change, and the first range that is allowed goes to the commit.
+ */
+export function decide(situation: Situation, need: Need): Decision {
+  const policies = policiesOf(situation);
+  if (!policies.some(({ sizeSteps }) => sizeSteps.length)) return decideAtSize(situation, need);
+  const stated = situation.variant ? undefined : situation.intent.payload?.size;
+  if (stated !== undefined) return decideAtSize(situation, need, stated);
+  let decision = decideAtSize(situation, need, 0);
+  for (const size of policies.flatMap(({ sizeSteps }) => sizeSteps).sort((a, b) => a - b)) {
+    const next = decideAtSize(situation, need, size);
+    if (!decision.allowed) decision = next.allowed ? { ...next, minSize: size } : decision;
+    else if (!next.allowed || next.by !== decision.by) return { ...decision, maxSize: size - 1 };
+  }
+  return decision;
 }

@@ -1,9 +1,11 @@
-// The condition keys of policies. Their values come from the neutral request, so a Deny holds in every dialect.
+// The values of the condition keys. They come from the neutral request, so a Deny holds in every dialect.
 import { DAY, isoDate, SECOND } from '../../portable/lib/time.ts';
 import type { AclRequest, Permission } from '../../portable/model/acl.ts';
 import type { Facts, Pair, Tier } from '../../portable/model/object.ts';
+import { EXISTING_TAG, REQUEST_TAG } from './condition-keys.ts';
 import type { Intent } from './permissions.ts';
 import type { Requester } from './requester.ts';
+import type { Situation } from './situation.ts';
 
 const GRANT_KEYS: Record<Permission, string> = {
   READ: 's3:x-amz-grant-read',
@@ -21,6 +23,8 @@ const TIERS: Record<Tier, string> = {
   'deep-archive': 'DEEP_ARCHIVE',
 };
 const OWN_CLASSES = ['REDUCED_REDUNDANCY', 'ONEZONE_IA', 'INTELLIGENT_TIERING', 'GLACIER_IR'];
+/** The requests of a multipart upload that make no object. */
+const UNFINISHED: Situation['variant'][] = ['start', 'part', 'part-copy'];
 export const KMS_KEY_FACT = 's3:x-amz-server-side-encryption-aws-kms-key-id';
 
 type Values = Record<string, string | number | boolean | string[] | undefined>;
@@ -34,7 +38,7 @@ function factsOf(values: Values): Facts {
 }
 
 const tagValues = (prefix: string, tags: readonly Pair[] = []): Values =>
-  Object.fromEntries(tags.map(([name, value]) => [`${prefix}/${name}`, value]));
+  Object.fromEntries(tags.map(([name, value]) => [prefix + name, value]));
 
 function grantValues({ grants = [] }: AclRequest): Values {
   return Object.fromEntries(
@@ -57,6 +61,9 @@ const requesterValues = (request: Requester, now: number): Values => ({
   'aws:principalarn': request.principal && `arn:aws:iam::${request.principal.account}:root`,
   'aws:userid': request.principal?.account ?? 'anonymous',
   'aws:username': request.principal?.accessKeyId,
+  'acs:accessid':
+    request.principal && [request.principal.accessKeyId, request.principal.tokenId ?? []].flat(),
+  'acs:mfapresent': false,
   'aws:referer': request.referer,
   'aws:securetransport': request.secure,
   'aws:sourceip': request.sourceIp,
@@ -84,7 +91,7 @@ function describedValues(intent: Intent): Values {
     's3:x-amz-storage-class':
       storageClass &&
       (OWN_CLASSES.includes(storageClass.label) ? storageClass.label : TIERS[storageClass.tier]),
-    ...tagValues('s3:requestobjecttag', tags),
+    ...tagValues(REQUEST_TAG, tags),
     's3:requestobjecttagkeys': tags?.length ? tags.map(([name]) => name) : undefined,
     's3:object-lock-mode': retention?.mode,
     's3:object-lock-retain-until-date': retention && isoDate(retention.until),
@@ -92,16 +99,20 @@ function describedValues(intent: Intent): Values {
   };
 }
 
-function intentValues(intent: Intent, now: number): Values {
-  const { source, query, conditions } = intent;
-  const retention = intent.description?.retention ?? intent.retention;
+function intentValues({ intent, upload, bucket, variant }: Situation): Values {
+  const { source, query } = intent;
+  const { ifMatch, ifNoneMatch, forbidOverwrite = false } = { ...upload?.conditions, ...intent.conditions };
+  // An If-None-Match that names an ETag lets nearly any overwrite through, so a policy is not told of it.
+  const onlyCreates = ifNoneMatch?.includes('*') || (forbidOverwrite && !bucket?.versioning);
   return {
-    's3:object-lock-remaining-retention-days': retention && Math.ceil((retention.until - now) / DAY),
     's3:x-amz-copy-source': source && `${source.bucket}/${source.key}`,
     's3:x-amz-metadata-directive':
       intent.replaceMetadata === undefined ? undefined : intent.replaceMetadata ? 'REPLACE' : 'COPY',
-    's3:if-match': conditions?.ifMatch,
-    's3:if-none-match': conditions?.ifNoneMatch,
+    's3:if-match': ifMatch,
+    's3:if-none-match': onlyCreates ? '*' : undefined,
+    'cos:x-cos-forbid-overwrite': onlyCreates || forbidOverwrite || undefined,
+    's3:objectcreationoperation': (intent.description ?? upload) && !UNFINISHED.includes(variant),
+    'cos:content-type': (upload?.attributes ?? intent.description)?.headers['content-type'],
     's3:prefix': query?.prefix,
     's3:delimiter': query?.delimiter || undefined,
     's3:max-keys': query?.limit,
@@ -111,27 +122,36 @@ function intentValues(intent: Intent, now: number): Values {
   };
 }
 
+/** The keys that follow from what a request, or the start of its upload, says about the object. */
+function derivedValues(described: Facts, { intent, upload }: Situation, now: number): Values {
+  const [until] = described['s3:object-lock-retain-until-date'] ?? [];
+  const inherits = upload
+    ? !upload.attributes.acl
+    : (intent.description?.acl ?? intent.acl)?.canned === 'inherit';
+  const canned = described['s3:x-amz-acl'] ?? (inherits ? 'default' : undefined);
+  return {
+    's3:object-lock-remaining-retention-days': until && Math.ceil((Date.parse(until) - now) / DAY),
+    'cos:x-cos-acl': canned,
+    'oss:x-oss-acl': intent.description || upload ? undefined : canned,
+    'oss:x-oss-object-acl': canned,
+    'qcs:request_tag': described['s3:requestobjecttagkeys']?.map(
+      (name) => `${name}&${described[REQUEST_TAG + name]}`,
+    ),
+  };
+}
+
 /** What a request says about the object that it makes. */
 export const describedFacts = (intent: Intent): Facts => factsOf(describedValues(intent));
 
-export function requestFacts(request: Requester, intent: Intent, existingTags?: readonly Pair[]): Facts {
+export function requestFacts(situation: Situation): Facts {
+  const { requester, intent, upload, object, existingTags = object?.tags } = situation;
   const now = Date.now();
+  const described = { ...upload?.facts, ...describedFacts(intent) };
   return factsOf({
-    ...requesterValues(request, now),
-    ...describedValues(intent),
-    ...intentValues(intent, now),
-    ...tagValues('s3:existingobjecttag', existingTags),
+    ...requesterValues(requester, now),
+    ...described,
+    ...derivedValues(described, situation, now),
+    ...intentValues(situation),
+    ...tagValues(EXISTING_TAG, existingTags),
   });
-}
-
-/** The key as `Facts` spells it; undefined for one that we do not supply. Tag names keep their case. */
-export function factName(key: string): string | undefined {
-  const [, family, tag] = /^(s3:(?:request|existing)objecttag)\/(.+)$/is.exec(key) ?? [];
-  if (family) return `${family.toLowerCase()}/${tag}`;
-  const known = {
-    ...requesterValues({ secure: false }, 0),
-    ...describedValues({}),
-    ...intentValues({}, 0),
-  };
-  return Object.hasOwn(known, key.toLowerCase()) ? key.toLowerCase() : undefined;
 }

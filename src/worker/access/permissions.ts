@@ -5,6 +5,7 @@ import type { ListQuery } from '../../portable/model/listing.ts';
 import type { Pair, Retention, WriteConditions } from '../../portable/model/object.ts';
 import { asksForAcl, type CopySource, type Description } from '../../portable/model/requests.ts';
 import type { Action } from './actions.ts';
+import type { Variant } from './privileges.ts';
 
 export type OptionName = Exclude<keyof BucketOptions, 'acl'>;
 
@@ -13,6 +14,7 @@ export interface Intent {
   versionId?: string;
   uploadId?: string;
   description?: Description;
+  payload?: { size: number | undefined };
   source?: CopySource;
   replaceMetadata?: boolean;
   replaceTags?: boolean;
@@ -37,6 +39,8 @@ export interface Need {
   replaces?: boolean;
   /** It shows the names of keys. */
   lists?: boolean;
+  /** The operation's other needs allow it too, so only a Deny withholds it. */
+  implied?: boolean;
 }
 
 export interface Rule {
@@ -86,14 +90,26 @@ const listing = (action: Action): Rule => ({
 const onObject = (needs: Rule['needs']): Rule => ({ on: 'object', cached: true, needs });
 const onUpload = (needs: Rule['needs']): Rule => ({ on: 'upload', cached: true, needs });
 
+export type Setting = 'acl' | 'tags' | 'retention' | 'legalHold';
+
+/** What an upload needs for the settings that it gives its object. */
+export const settingNeeds = ({ acl, tags, retention, legalHold }: Record<Setting, unknown>): Need[] => [
+  ...when(acl, { action: 'PutObjectAcl', grant: WRITE }),
+  ...when(tags, { action: 'PutObjectTagging', grant: WRITE }),
+  ...when(retention, { action: 'PutObjectRetention' }),
+  ...when(legalHold, { action: 'PutObjectLegalHold' }),
+];
+
 const creating: Rule = {
   cached: true,
   needs: ({ description }) => [
     { action: 'PutObject', grant: WRITE, replaces: true },
-    ...when(description && asksForAcl(description.acl), { action: 'PutObjectAcl', grant: WRITE }),
-    ...when(description?.tags.length, { action: 'PutObjectTagging', grant: WRITE }),
-    ...when(description?.retention, { action: 'PutObjectRetention' }),
-    ...when(description?.legalHold !== undefined, { action: 'PutObjectLegalHold' }),
+    ...settingNeeds({
+      acl: description && asksForAcl(description.acl),
+      tags: description?.tags.length,
+      retention: description?.retention,
+      legalHold: description?.legalHold !== undefined,
+    }),
   ],
 };
 const continuing = onUpload(() => [{ action: 'PutObject', grant: WRITE, replaces: true }]);
@@ -129,7 +145,13 @@ export const PERMISSIONS = {
   // The gate decides on a copy's source as it would on a GetObject.
   CopyObject: creating,
   GetObject: onObject(reading),
-  GetObjectAttributes: onObject(reading),
+  GetObjectAttributes: onObject((intent) => [
+    ...reading(intent),
+    {
+      action: intent.versionId === undefined ? 'GetObjectAttributes' : 'GetObjectVersionAttributes',
+      implied: true,
+    },
+  ]),
   DeleteObject: {
     cached: true,
     needs: (intent) => [
@@ -162,3 +184,19 @@ export const PERMISSIONS = {
 } satisfies Record<string, Rule>;
 
 export type OperationName = keyof typeof PERMISSIONS;
+
+const VARIANTS: Partial<Record<OperationName, Variant>> = {
+  CopyObject: 'copy',
+  AppendObject: 'append',
+  CreateUpload: 'start',
+  UploadPart: 'part',
+  UploadPartCopy: 'part-copy',
+  CompleteUpload: 'complete',
+  DeleteBucketOption: 'remove',
+};
+
+/** Which of the calls that share its actions a request is. */
+export function variantOf(operation: OperationName, method: string): Variant | undefined {
+  if (method === 'HEAD') return 'head';
+  return operation === 'PutObject' && method === 'POST' ? 'form' : VARIANTS[operation];
+}

@@ -5,6 +5,7 @@ export interface Requester {
   /** Absent for an anonymous request. */
   principal?: Principal;
   signature?: { version: string; kind: 'REST-HEADER' | 'REST-QUERY-STRING' | 'POST'; signedAt?: number };
+  method: string;
   sourceIp?: string;
   /** Whether it came over TLS. */
   secure: boolean;

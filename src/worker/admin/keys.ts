@@ -1,7 +1,7 @@
 import { randomBytes, toBase64, toHex } from '../../portable/lib/bytes.ts';
 import type { KeyRecord, KeySummary } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
-import { parsePolicy } from '../access/policy.ts';
+import { checkPolicy } from '../access/policy-checks.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import type { HandlersOf } from './handler.ts';
 
@@ -24,7 +24,7 @@ export const KEY_COMMANDS: HandlersOf<'key'> = {
       fail('InvalidArgument', "That is the root key's id. Choose another.");
     if (rest.account === 'anonymous')
       fail('InvalidArgument', 'Policies use "anonymous" for unsigned requests. Choose another account.');
-    if (rest.policy !== undefined) parsePolicy(rest.policy);
+    if (rest.policy !== undefined) checkPolicy(rest.policy);
     const sealedSecret = await master.seal(secretAccessKey, `access key ${accessKeyId}`);
     const key = { accessKeyId, ...rest, createdAt: Date.now(), sealedSecret };
     await registryOf(env)('createKey', { key, email });

@@ -1,19 +1,32 @@
 // The one place where permissions are enforced. It loads what the operation's rule names, and decides.
-
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail, noSuchUpload } from '../../portable/model/errors.ts';
-import { sequenceOf } from '../../portable/model/ids.ts';
+import { sequenceOf, shardOf } from '../../portable/model/ids.ts';
 import {
   type Attributes,
-  type Facts,
   NULL_VERSION,
+  type Pair,
   type WriteConditions,
 } from '../../portable/model/object.ts';
-import { type Decision, decide, type Situation } from '../access/decide.ts';
-import { requestFacts } from '../access/facts.ts';
-import { type Intent, type Need, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
+import { decide, deny, dependsOnTags, enforce } from '../access/decide.ts';
+import { guardFor } from '../access/guard.ts';
+import { comparesEtag, mayInspect, mayLearnOfAbsence, mayList } from '../access/inspection.ts';
+import {
+  type Intent,
+  type Need,
+  type OperationName,
+  PERMISSIONS,
+  type Rule,
+  variantOf,
+} from '../access/permissions.ts';
+import type { Variant } from '../access/privileges.ts';
 import type { Requester } from '../access/requester.ts';
+import type { Situation } from '../access/situation.ts';
+import { isOfSameAccount, starterOf, startingNeeds } from '../access/uploads.ts';
+import { WorkLimit } from '../access/work-limit.ts';
 import type { Catalog } from '../catalog/client.ts';
+import { type Outcome, refusalOf } from '../catalog/rpc.ts';
+import type { Removal } from '../catalog/shard/objects.ts';
 import type { Call, Located } from '../operations/call.ts';
 
 export interface Admission {
@@ -24,14 +37,9 @@ export interface Admission {
   charged?: boolean;
 }
 
-const deny = (reason: string): never => fail('AccessDenied', reason);
-
-function enforce(decision: Decision): Decision & { allowed: true } {
-  return decision.allowed ? decision : deny(decision.reason);
-}
-
 export class Gate {
   readonly #requester: Requester;
+  readonly #meter = new WorkLimit();
 
   constructor(requester: Requester) {
     this.#requester = requester;
@@ -52,19 +60,41 @@ export class Gate {
     upload?: Call['upload'],
   ): Promise<Admission> {
     const rule: Rule = PERMISSIONS[operation];
-    const charged = this.#checkBucket(catalog.bucket, expectedOwner);
+    const { bucket } = catalog;
+    const charged = this.#checkBucket(bucket, expectedOwner);
     const needs = rule.needs(intent);
+    const situation = this.#situation(bucket, key, intent, variantOf(operation, this.#requester.method));
     if (rule.on === 'object')
-      return { guard: {}, charged, target: await this.#admitToObject(catalog, key, intent, needs) };
-    if (rule.on !== 'upload') return { charged, guard: await this.#admitToKey(catalog, key, intent, needs) };
-    const guard = await this.#admitToKey(catalog, key, intent, needs, upload?.upload.facts);
+      return { guard: {}, charged, target: await admitToObject(catalog, situation, needs) };
+    if (rule.on !== 'upload') return { charged, guard: await admitToKey(catalog, situation, needs) };
+    situation.upload = upload?.upload;
+    const guard = await admitToKey(catalog, situation, needs);
+    checkStarter(bucket, { ...situation, existingTags: guard.existingTags, facts: undefined }, needs);
     return { charged, guard, upload: upload ?? noSuchUpload() };
   }
 
-  /** A key of a batch is decided without loading its object, whose own ACL can then only restrict. */
-  admitRemoval(bucket: BucketSettings, key: string, intent: Intent): WriteConditions {
-    const situation = this.#situation(bucket, key, intent);
-    return this.#guardFor(situation, PERMISSIONS.DeleteObject.needs(intent), 'unless-closed');
+  /** Decides each key of a batch as a DeleteObject. An object's own ACL is not loaded, and so can only restrict. */
+  async admitRemovals(catalog: Catalog, removals: Removal[]): Promise<Outcome<WriteConditions>[]> {
+    const asked = removals.map((removal) => ({
+      removal,
+      situation: this.#situation(catalog.bucket, removal.key, removal, 'batch'),
+      needs: PERMISSIONS.DeleteObject.needs(removal),
+    }));
+    const byTags = asked.some(({ situation, needs }) => dependsOnTags(situation, needs));
+    const tags = byTags ? await tagsOf(catalog, removals) : undefined;
+    return asked.map(({ removal, situation, needs }) => {
+      try {
+        return {
+          value: guardFor({ ...situation, existingTags: tags?.get(removal) }, needs, 'unless-closed'),
+        };
+      } catch (error) {
+        return refusalOf(error);
+      }
+    });
+  }
+
+  mayInspect(bucket: BucketSettings, key: string, object: Attributes | undefined): boolean {
+    return mayInspect({ ...this.#situation(bucket, key, {}), object });
   }
 
   #checkBucket(bucket: BucketSettings, expectedOwner: string | undefined): boolean {
@@ -77,83 +107,77 @@ export class Gate {
     return charged;
   }
 
-  #situation(
-    bucket: BucketSettings | undefined,
-    key: string,
-    intent: Intent,
-    object?: Attributes,
-    earlier?: Facts,
-  ): Situation {
-    const { principal } = this.#requester;
-    let facts: Facts | undefined;
-    return {
-      principal,
-      bucket,
-      bucketName: bucket?.name ?? '',
-      name: intent.query?.prefix ?? key,
-      object,
-      // Only a policy with conditions ever asks.
-      facts: () => {
-        facts ??= { ...requestFacts(this.#requester, intent, object?.tags), ...earlier };
-        return facts;
-      },
-    };
+  #situation(bucket: BucketSettings | undefined, key: string, intent: Intent, variant?: Variant): Situation {
+    const [bucketName, name] = [bucket?.name ?? '', intent.query?.prefix ?? key];
+    return { requester: this.#requester, meter: this.#meter, bucket, bucketName, name, intent, variant };
   }
+}
 
-  #guardFor(situation: Situation, needs: Need[], byAcl: WriteConditions['aclGuard']): WriteConditions {
-    const scope = situation.principal?.scope;
-    const restsOnAcl = needs
-      .map((need) => enforce(decide(situation, need)).by === 'acl' && need.replaces)
-      .includes(true);
-    return {
-      ...(restsOnAcl && { aclGuard: byAcl }),
-      ...(scope?.maxSize !== undefined && { maxSize: scope.maxSize }),
-      ...(scope?.overwrite === false && { createOnly: true }),
-    };
-  }
+/** One call to each shard. */
+async function tagsOf(catalog: Catalog, removals: Removal[]): Promise<Map<Removal, Pair[] | undefined>> {
+  const byShard = Map.groupBy(removals, ({ key }) => shardOf(key, catalog.bucket.shards));
+  const found = Array.from(byShard, async ([shard, group]) => {
+    const tags = await catalog.at(shard)('findTags', group);
+    return group.map((removal, at) => [removal, tags[at]] as const);
+  });
+  return new Map((await Promise.all(found)).flat());
+}
 
-  async #admitToKey(
-    catalog: Catalog,
-    key: string,
-    intent: Intent,
-    needs: Need[],
-    earlier?: Facts,
-  ): Promise<WriteConditions> {
-    const situation = this.#situation(catalog.bucket, key, intent, undefined, earlier);
-    const replacing = needs.find((need) => need.replaces);
-    const decision = replacing && decide(situation, replacing);
-    if (!decision || decision.allowed || decision.final)
-      return this.#guardFor(situation, needs, 'unless-closed');
-    // The bucket does not allow the write, but the object's own ACL may.
-    const { version } = await catalog.of(key)('find', { key });
-    return this.#guardFor({ ...situation, object: version?.object }, needs, 'only-if-open');
-  }
+async function admitToKey(catalog: Catalog, situation: Situation, needs: Need[]): Promise<WriteConditions> {
+  const { name: key, intent } = situation;
+  let loaded: Situation | undefined;
+  const load = async () => {
+    const { version } = await catalog.of(key)('find', { key, versionId: intent.versionId });
+    return { ...situation, object: version?.object, facts: undefined };
+  };
+  if (dependsOnTags(situation, needs) || (comparesEtag(intent.conditions) && !mayList(situation)))
+    loaded = await load();
+  const replacing = needs.find((need) => need.replaces);
+  // With the object's tags but not its ACL, to see what the bucket alone allows.
+  const byBucket = loaded ? { ...situation, existingTags: loaded.object?.tags, facts: undefined } : situation;
+  const decision = replacing && decide(byBucket, replacing);
+  if (!decision || decision.allowed || decision.final)
+    return guardFor(loaded ?? situation, needs, 'unless-closed');
+  // The bucket does not allow the write, but the object's own ACL may.
+  return guardFor(loaded ?? (await load()), needs, 'only-if-open');
+}
 
-  async #admitToObject(catalog: Catalog, key: string, intent: Intent, needs: Need[]): Promise<Located> {
-    const { bucket } = catalog;
-    const { versionId } = intent;
-    const found = await catalog.of(key)('find', { key, versionId });
-    const { version } = found;
-    const situation = this.#situation(bucket, key, intent, version?.object);
-    const decisions = needs.map((need) => decide(situation, need));
-    if (version?.object) {
-      for (const decision of decisions) enforce(decision);
-      return { ...found, catalog, version: { ...version, object: version.object } };
-    }
-    // Only someone who may list the key learns that it is not there.
-    for (const decision of decisions) if (!decision.allowed && decision.final) deny(decision.reason);
-    const listing = this.#situation(bucket, key, {
-      query: { prefix: key, delimiter: '', after: '', limit: 1 },
-    });
-    if (!PERMISSIONS.HeadBucket.needs().every((need) => decide(listing, need).allowed)) {
-      const refused = decisions.find((decision) => !decision.allowed);
-      deny(refused?.reason ?? 'The key cannot be read, and listing the bucket is not allowed.');
-    }
-    const facts = { deleteMarker: version?.versionId, fields: { Key: key } };
-    if (versionId === undefined) return fail('NoSuchKey', 'The key does not exist.', facts);
-    if (version) return fail('MethodNotAllowed', 'The version is a delete marker.', facts);
-    return versionId === NULL_VERSION || sequenceOf(versionId)
-      ? fail('NoSuchVersion', 'The version does not exist.', facts)
-      : fail('InvalidArgument', 'The version id is not valid.');
+/** Holds a request about an upload to who started it. The caller already has the right to the key. */
+function checkStarter(bucket: BucketSettings, situation: Situation, needs: Need[]): void {
+  const { upload, requester } = situation;
+  if (!upload) return;
+  const { principal } = requester;
+  const writes = needs.some((need) => need.action === 'PutObject');
+  // The bucket's owner, and whoever its policy names, may still look at an upload and abort it.
+  const oversees = () => !writes && needs.every((need) => enforce(decide(situation, need)).by !== 'acl');
+  if (!isOfSameAccount(upload, principal?.account ?? bucket.owner, starterOf(principal)) && !oversees())
+    deny('Another account started this upload. Start one of your own.');
+  for (const need of writes || principal?.scope ? startingNeeds(upload, bucket) : []) {
+    const decision = decide(situation, need);
+    if (!decision.allowed)
+      deny(`This upload was started with a right that the caller lacks. ${decision.reason}`);
   }
+}
+
+async function admitToObject(catalog: Catalog, asked: Situation, needs: Need[]): Promise<Located> {
+  const key = asked.name;
+  const { versionId } = asked.intent;
+  const found = await catalog.of(key)('find', { key, versionId });
+  const { version } = found;
+  const situation = { ...asked, object: version?.object };
+  const decisions = needs.map((need) => decide(situation, need));
+  if (version?.object) {
+    for (const decision of decisions) enforce(decision);
+    return { ...found, catalog, version: { ...version, object: version.object } };
+  }
+  for (const decision of decisions) if (!decision.allowed && decision.final) deny(decision.reason);
+  const refused = decisions.find((decision) => !decision.allowed);
+  if (!mayLearnOfAbsence(situation, !refused))
+    deny(refused?.reason ?? 'The key cannot be read, and listing the bucket is not allowed.');
+  const facts = { deleteMarker: version?.versionId, fields: { Key: key } };
+  if (versionId === undefined) return fail('NoSuchKey', 'The key does not exist.', facts);
+  if (version) return fail('MethodNotAllowed', 'The version is a delete marker.', facts);
+  return versionId === NULL_VERSION || sequenceOf(versionId)
+    ? fail('NoSuchVersion', 'The version does not exist.', facts)
+    : fail('InvalidArgument', 'The version id is not valid.');
 }

@@ -1,7 +1,7 @@
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
-import type { WriteConditions } from '../../portable/model/object.ts';
+import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Fields } from '../../portable/signing/message.ts';
 import { type Intent, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
@@ -9,6 +9,8 @@ import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import { Catalog } from '../catalog/client.ts';
 import type { Freshness } from '../catalog/remembered.ts';
+import type { Outcome } from '../catalog/rpc.ts';
+import type { Removal } from '../catalog/shard/objects.ts';
 import type { FoundUpload } from '../catalog/shard/uploads.ts';
 import { takeRate } from '../dialects/codecs/params.ts';
 import type { Command } from '../dialects/dialect.ts';
@@ -141,8 +143,12 @@ export class Session implements Call {
     await this.#admit();
   }
 
-  admitRemoval(key: string, intent: Intent): WriteConditions {
-    return this.#gate.admitRemoval(this.bucket, key, intent);
+  admitRemovals(removals: Removal[]): Promise<Outcome<WriteConditions>[]> {
+    return this.#gate.admitRemovals(this.catalog, removals);
+  }
+
+  mayInspect(key: string, object: Attributes | undefined): boolean {
+    return this.#gate.mayInspect(this.bucket, key, object);
   }
 
   throttles(rate?: number): Throttle[] {
@@ -227,11 +233,13 @@ export class Session implements Call {
       const admitToSource = (read: OperationName) =>
         this.#gate.admit(read, from, source.key, { versionId: source.versionId }, source.expectedOwner);
       this.#source = (await admitToSource('GetObject')).target;
-      const { tags } = this.source.version.object;
-      // Tags that a copy carries over are read and set as much as any others.
-      if (description && !replaceTags && tags.length) {
-        await admitToSource('GetObjectTagging');
-        intent = { ...input, description: { ...description, tags } };
+      const copied = this.source.version.object;
+      if (description) {
+        // What a copy carries over is decided on as if the request had said it.
+        const { tags } = replaceTags ? description : copied;
+        const { headers } = input.replaceMetadata ? description : copied;
+        if (!replaceTags && tags.length) await admitToSource('GetObjectTagging');
+        intent = { ...input, description: { ...description, tags, headers } };
       }
     }
     const rule: Rule = PERMISSIONS[this.#operation];

@@ -12,6 +12,7 @@ import { checkUnlocked } from '../../portable/model/retention.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
+import { checkSameKmsKey } from './kms-key.ts';
 import { awaitMirrors, type NewObject, type Written, writeObject } from './put.ts';
 import { save } from './save.ts';
 
@@ -25,6 +26,8 @@ interface AppendInput extends NewObject {
 interface Appended extends Written {
   /** Of the bytes that this request added. */
   pieceEtag: string;
+  /** Set if the caller may not be told the digests of the whole object. */
+  withheld?: boolean;
 }
 
 const wrongPosition = (position: number, size: number): never =>
@@ -80,7 +83,28 @@ async function checkNothingNew(call: Call, description: Description, object: Sto
   }
 }
 
-async function extend(call: Call, input: AppendInput, version: ObjectVersion): Promise<Appended> {
+/** All of an object's pieces are encrypted as its first was. */
+async function checkEncryption(
+  call: Call,
+  { encryption }: Description,
+  { envelope }: Content,
+): Promise<void> {
+  if (call.bucket.encryption && !envelope) {
+    fail(
+      'InvalidRequest',
+      'The bucket now encrypts what it stores, and this object is not encrypted. Append to a new key.',
+    );
+  }
+  await checkSameKmsKey(call, envelope, encryption);
+}
+
+/** `withheld`: the caller must not learn the object's size, so each guess at it costs a real append. */
+async function extend(
+  call: Call,
+  input: AppendInput,
+  version: ObjectVersion,
+  withheld: boolean,
+): Promise<Appended> {
   const { key, bucket, trail } = call;
   const { position, description } = input;
   const { object } = version;
@@ -88,7 +112,8 @@ async function extend(call: Call, input: AppendInput, version: ObjectVersion): P
   if (object.content.kind !== 'appendable' && !(input.toAnyObject && !bucket.versioning)) {
     fail('ObjectNotAppendable', 'The object was not made by appending.');
   }
-  if (position !== object.content.size) wrongPosition(position, object.content.size);
+  // Otherwise the shard refuses it, after every other check.
+  if (!withheld && position !== object.content.size) wrongPosition(position, object.content.size);
   // Appended bytes pass for the owner's, so a right to write is not enough on another writer's object.
   if (
     object.owner !== bucket.owner &&
@@ -98,6 +123,7 @@ async function extend(call: Call, input: AppendInput, version: ObjectVersion): P
   }
   checkUnlocked(object, Date.now());
   await checkNothingNew(call, description, object);
+  await checkEncryption(call, description, object.content);
   const customerKey = description.encryption?.mode === 'customer' ? description.encryption : undefined;
   const keys = await call.services.keyring.open(bucket, object.content.envelope, customerKey);
   const incoming = call.receive(input.payload);
@@ -107,22 +133,30 @@ async function extend(call: Call, input: AppendInput, version: ObjectVersion): P
     storageClass: object.storageClass,
     place: { content: object.content.id, number: object.content.pieces + 1 },
     async commit(piece) {
+      if (withheld && !piece.size)
+        fail('AccessDenied', 'An empty append needs s3:GetObject or s3:ListBucket.');
       const content = piece.size ? await extended(object.content, piece) : object.content;
       const conditions = { ...input.conditions, ...call.guard };
       const write = { writeId: piece.id, key, position, piece, content, trail, conditions };
       // No bytes change nothing, but the conditions must still hold.
       if (!piece.size) await call.catalog.of(key)('precheck', { key, conditions });
       const { versionId, modifiedAt } = piece.size ? await call.catalog.of(key)('append', write) : version;
-      return { versionId, modifiedAt, object: { ...object, content }, pieceEtag: piece.etag };
+      return { versionId, modifiedAt, object: { ...object, content }, pieceEtag: piece.etag, withheld };
     },
   });
 }
 
 export async function appendObject(call: Call, input: AppendInput): Promise<Appended> {
   const { version } = await call.catalog.of(call.key)('find', { key: call.key });
-  const written = version?.object
-    ? await extend(call, input, { ...version, object: version.object })
-    : await create(call, input);
+  const object = version?.object;
+  const withheld = !call.mayInspect(call.key, object);
+  const written = await (object
+    ? extend(call, input, { ...version, object }, withheld)
+    : create(call, input)
+  ).catch((error) => {
+    if (!withheld || !isKind(error, 'InvalidWriteOffset')) throw error;
+    return fail('InvalidWriteOffset', `The position ${input.position} is not the object's size.`);
+  });
   await awaitMirrors(call, written.object.content.size);
   return written;
 }

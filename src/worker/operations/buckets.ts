@@ -12,7 +12,8 @@ import { randomId } from '../../portable/model/ids.ts';
 import type { StorageClass } from '../../portable/model/object.ts';
 import { DEFAULT_BINDING, type Region } from '../../portable/model/settings.ts';
 import type { OptionName } from '../access/permissions.ts';
-import { isPublicPolicy, parsePolicy } from '../access/policy.ts';
+import { bucketPolicy } from '../access/policy.ts';
+import { checkPolicy } from '../access/policy-checks.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import { resolveAcl } from './acl.ts';
 import { type Call, readAdmitted } from './call.ts';
@@ -105,10 +106,7 @@ export const deleteBucket = ({ services, bucket }: Call): Promise<void> =>
   services.directory.deleteBucket(bucket);
 
 export async function getPolicyStatus({ bucket }: Call): Promise<boolean> {
-  return (
-    isPublicAcl(bucket.acl) ||
-    (bucket.policy !== undefined && isPublicPolicy(parsePolicy(bucket.policy, bucket.name)))
-  );
+  return isPublicAcl(bucket.acl) || (bucket.policy !== undefined && bucketPolicy(bucket.policy).isPublic);
 }
 
 export const getBucketOption = (call: Call, _: { option: OptionName }) => describeBucket(call);
@@ -126,8 +124,8 @@ export async function putBucketOption(call: Call, input: OptionInput): Promise<v
   } as Partial<BucketOptions>;
   const { bucket, services } = call;
   if (change.policy !== undefined) {
-    const policy = parsePolicy(change.policy, bucket.name);
-    if (bucket.publicAccessBlock?.blockPolicy && isPublicPolicy(policy)) {
+    const policy = checkPolicy(change.policy, bucket.name);
+    if (bucket.publicAccessBlock?.blockPolicy && policy.isPublic) {
       fail('AccessDenied', "The bucket's public access block forbids a public policy.");
     }
   }

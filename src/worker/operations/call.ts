@@ -1,12 +1,12 @@
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { Trail } from '../../portable/model/mirror.ts';
-import type { ObjectVersion, WriteConditions } from '../../portable/model/object.ts';
+import type { Attributes, ObjectVersion, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
-import type { Intent } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import type { Catalog } from '../catalog/client.ts';
-import type { Found } from '../catalog/shard/objects.ts';
+import type { Outcome } from '../catalog/rpc.ts';
+import type { Found, Removal } from '../catalog/shard/objects.ts';
 import type { FoundUpload } from '../catalog/shard/uploads.ts';
 import type { Lease } from '../stream/budget.ts';
 import type { Incoming } from '../stream/incoming.ts';
@@ -39,8 +39,10 @@ export interface Call {
   readonly source: Located;
   readonly upload: FoundUpload;
 
-  /** Decides a DeleteObject, for a batch. Throws, or gives the guard. */
-  admitRemoval(key: string, intent: Intent): WriteConditions;
+  /** Decides each key of a batch, and gives its guard or its refusal. */
+  admitRemovals(removals: Removal[]): Promise<Outcome<WriteConditions>[]>;
+  /** Whether the caller may be told an object's size and digests. */
+  mayInspect(key: string, object: Attributes | undefined): boolean;
   /** Decides the request again, on fresh settings. */
   decideAgain(): Promise<void>;
   client(): ClientPlace;

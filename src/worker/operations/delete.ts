@@ -33,11 +33,14 @@ export interface DeletionResult extends Deletion {
 
 /** Gives back the entries whose shard had newer settings, and so did nothing. */
 async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean): Promise<DeletionResult[]> {
-  const admitted = entries.flatMap((entry) => {
+  const guards = await call.admitRemovals(
+    entries.map(({ key, versionId, conditions }) => ({ key, versionId, conditions, bypass })),
+  );
+  const admitted = guards.flatMap((decided, at) => {
+    const entry = entries[at] as DeletionResult;
     const { key, versionId, conditions } = entry;
     try {
-      const guard = call.admitRemoval(key, { versionId, bypass });
-      checkNames(entry);
+      const guard = unwrapOutcome(decided);
       return [{ entry, removal: { key, versionId, bypass, conditions: { ...conditions, ...guard } } }];
     } catch (error) {
       entry.outcome = refusalOf(error);
@@ -61,10 +64,16 @@ async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean
 
 /** Each key succeeds or fails on its own. */
 export async function deleteObjects(call: Call, input: { read(): Promise<Deletion[]>; bypass: boolean }) {
-  const results = (await input.read()).map(
-    (deletion): DeletionResult => ({ ...deletion, outcome: { value: { marker: false } } }),
-  );
-  const stale = await deleteSome(call, results, input.bypass);
+  const results = (await input.read()).map((deletion): DeletionResult => {
+    try {
+      checkNames(deletion);
+      return { ...deletion, outcome: { value: { marker: false } } };
+    } catch (error) {
+      return { ...deletion, outcome: refusalOf(error) };
+    }
+  });
+  const wellFormed = results.filter(({ outcome }) => 'value' in outcome);
+  const stale = await deleteSome(call, wellFormed, input.bypass);
   if (stale.length) {
     await call.decideAgain();
     await deleteSome(call, stale, input.bypass);

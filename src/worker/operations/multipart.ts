@@ -6,10 +6,12 @@ import type { Upload } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { CopySource, Description } from '../../portable/model/requests.ts';
 import { describedFacts, KMS_KEY_FACT } from '../access/facts.ts';
+import { starterOf } from '../access/uploads.ts';
 import type { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { openSource } from './copy.ts';
+import { checkSameKmsKey } from './kms-key.ts';
 import type { NewObject } from './put.ts';
 import { save } from './save.ts';
 
@@ -31,6 +33,7 @@ export async function createUpload(call: Call, input: NewObject & Pick<Upload, '
     key,
     id: newWriteId(),
     initiator: call.principal?.account ?? bucket.owner,
+    starter: starterOf(call.principal),
     startedAt: Date.now(),
     attributes,
     envelope,
@@ -60,6 +63,7 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   const { key, id: uploadId } = upload;
   const { encryption } = input.repeated;
   checkRepeated(upload, input.repeated);
+  await checkSameKmsKey(call, upload.envelope, encryption);
   const { declared } = incoming;
   const algorithm = upload.checksum?.algorithm;
   if (algorithm && (declared.checksum?.algorithm ?? algorithm) !== algorithm) {

@@ -23,7 +23,9 @@ export function checkConditions(
   conditions: WriteConditions,
 ): void {
   const current = latest?.object;
-  const { ifMatch, ifNoneMatch, aclGuard } = conditions;
+  const { ifMatch, ifNoneMatch, aclGuard, existingTags } = conditions;
+  if (existingTags && JSON.stringify(existingTags) !== JSON.stringify(current?.tags ?? []))
+    fail('StaleSettings', "The object's tags changed during the request. Try again.");
   const writers = current?.acl?.writers;
   if (aclGuard === 'only-if-open' ? writers !== 'everyone' : aclGuard && writers === 'owner') {
     fail('AccessDenied', "The object's ACL does not let you replace or delete it.");
@@ -47,4 +49,12 @@ export function checkConditions(
 export function checkSize(size: number, { maxSize }: WriteConditions): void {
   if (maxSize === undefined || size <= maxSize) return;
   fail('EntityTooLarge', `The object would be larger than the ${maxSize} bytes allowed.`);
+}
+
+/** For an object that is about to become visible. */
+export function checkFinalSize(size: number, conditions: WriteConditions): void {
+  const { minSize = 0 } = conditions;
+  if (size < minSize)
+    fail('EntityTooSmall', `The object would be smaller than the ${minSize} bytes required.`);
+  checkSize(size, conditions);
 }

@@ -9,6 +9,7 @@ import {
   type Row,
 } from '../../../portable/model/listing.ts';
 import { NULL_VERSION, type Upload } from '../../../portable/model/object.ts';
+import { isListedTo } from '../../access/uploads.ts';
 import { fromJson } from '../database.ts';
 import type { Store } from './store.ts';
 import { findVersion, type Summary, type VersionRow } from './versions.ts';
@@ -93,19 +94,28 @@ export const listVersions = (query: ListQuery, { db }: Store): Row<ListedVersion
 
 type UploadRow = { key: string; upload: string };
 
+/** The first rows that the viewer is shown. A row past the prefix is kept, since it ends the walk. */
+function* shownUploads(rows: Iterable<UploadRow>, { viewer, prefix }: ListQuery, limit: number) {
+  let left = limit;
+  for (const row of rows) {
+    if (viewer && row.key.startsWith(prefix) && !isListedTo(viewer, JSON.parse(row.upload), prefix)) continue;
+    if (left-- <= 0) return;
+    yield row;
+  }
+}
+
 export const listUploads = (query: ListQuery, { db }: Store): Row<ListedUpload>[] =>
   walk(query, {
     from: (from, limit) =>
-      db.rows<UploadRow>(
-        'SELECT key, upload FROM uploads WHERE key >= ? ORDER BY key, id LIMIT ?',
-        from,
+      shownUploads(
+        db.rows<UploadRow>('SELECT key, upload FROM uploads WHERE key >= ? ORDER BY key, id', from),
+        query,
         limit,
       ),
     rest: (key, id, limit) =>
-      db.rows<UploadRow>(
-        'SELECT key, upload FROM uploads WHERE key = ? AND id > ? ORDER BY id LIMIT ?',
-        key,
-        id,
+      shownUploads(
+        db.rows<UploadRow>('SELECT key, upload FROM uploads WHERE key = ? AND id > ? ORDER BY id', key, id),
+        query,
         limit,
       ),
     entry(row) {

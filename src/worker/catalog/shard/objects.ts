@@ -8,6 +8,7 @@ import {
   MAX_PARTS,
   NULL_VERSION,
   type ObjectVersion,
+  type Pair,
   type Piece,
   type PlacedPiece,
   type Retention,
@@ -17,7 +18,7 @@ import {
 } from '../../../portable/model/object.ts';
 import { checkRetentionChange, checkUnlocked, defaultRetention } from '../../../portable/model/retention.ts';
 import { type Outcome, refusalOf } from '../rpc.ts';
-import { checkConditions, checkSize } from './conditions.ts';
+import { checkConditions, checkFinalSize } from './conditions.ts';
 import { enqueue, replicationOf } from './deliveries.ts';
 import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
 import { checkQuota } from './quota.ts';
@@ -69,6 +70,9 @@ export function find({ key, versionId }: { key: string; versionId?: string }, st
   };
 }
 
+export const findTags = (names: { key: string; versionId?: string }[], { db }: Store): Pair[][] =>
+  names.map(({ key, versionId }) => findVersion(db, key, versionId)?.object?.tags ?? []);
+
 /** Refuses now what the commit would refuse after a long body. */
 export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store): void {
   const latest = latestVersion(store.db, key);
@@ -85,7 +89,7 @@ export function publish(
 ): Receipt {
   const latest = latestVersion(store.db, key);
   checkConditions(store, key, latest, conditions);
-  checkSize(given.content.size, conditions);
+  checkFinalSize(given.content.size, conditions);
   const object = { ...given, retention: given.retention ?? defaultRetention(store.bucket.lock, store.now) };
   const { versionId, modifiedAt } = addVersion(store, latest, {
     key,
@@ -128,7 +132,7 @@ export function append(
     );
   }
   checkUnlocked(latest.object, store.now);
-  checkSize(content.size, input.conditions);
+  checkFinalSize(content.size, input.conditions);
   if (content.pieces > MAX_PARTS) fail('TooManyParts', `An object can have ${MAX_PARTS} pieces at most.`);
   if (before.kind === 'single') placePiece(store, content.id, { content: content.id, number: 1, start: 0 });
   const receipt = { versionId: latest.versionId, modifiedAt: Math.max(store.now, latest.modifiedAt) };

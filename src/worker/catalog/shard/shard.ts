@@ -28,7 +28,7 @@ import {
   packingJob,
   type Schedule,
 } from './maintenance.ts';
-import { amend, append, commit, find, precheck, remove } from './objects.ts';
+import { amend, append, commit, find, findTags, precheck, remove } from './objects.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { checkQuota, UsageReporter } from './quota.ts';
 import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
@@ -47,6 +47,7 @@ interface Identity {
 
 const READS = {
   find,
+  findTags,
   precheck,
   listObjects,
   listVersions,

@@ -135,7 +135,9 @@ async function appendObject(wire: Wire, position: number, toAnyObject: boolean):
       // COS does give the MD5 under that name, and its Go SDK checks it.
       'content-sha1': written.pieceEtag,
     });
-    return { ...reply, headers: { ...reply.headers, ...added } };
+    // The size is the caller's own position and length. The other headers tell about bytes that may not be its own.
+    const told = written.withheld ? { etag: quotedEtag(wire.dialect, written.pieceEtag) } : reply.headers;
+    return { ...reply, headers: { ...told, ...added } };
   });
 }
 

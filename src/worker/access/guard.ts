@@ -1,0 +1,31 @@
+// A guard is the part of a write's permission that only the commit can check.
+import type { WriteConditions } from '../../portable/model/object.ts';
+import { decide, deny, dependsOnTags, enforce } from './decide.ts';
+import { comparesEtag, mayInspect } from './inspection.ts';
+import type { Need } from './permissions.ts';
+import type { Situation } from './situation.ts';
+
+/** Throws unless every need is met. `byAcl` is what to check if the right to write rests on an ACL. */
+export function guardFor(
+  situation: Situation,
+  needs: Need[],
+  byAcl: WriteConditions['aclGuard'],
+): WriteConditions {
+  const scope = situation.requester.principal?.scope;
+  const guard: WriteConditions = {};
+  if (scope?.maxSize !== undefined) guard.maxSize = scope.maxSize;
+  if (scope?.overwrite === false) guard.createOnly = true;
+  for (const need of needs) {
+    const { by, minSize, maxSize } = enforce(decide(situation, need));
+    if (by === 'acl' && need.replaces) guard.aclGuard = byAcl;
+    if (minSize) guard.minSize = Math.max(minSize, guard.minSize ?? 0);
+    if (maxSize !== undefined) guard.maxSize = Math.min(maxSize, guard.maxSize ?? maxSize);
+  }
+  if (comparesEtag(situation.intent.conditions) && !mayInspect(situation))
+    deny(
+      'A condition on an ETag needs s3:GetObject or s3:ListBucket, since its answer tells about the object.',
+    );
+  if (dependsOnTags(situation, needs))
+    guard.existingTags = situation.existingTags ?? situation.object?.tags ?? [];
+  return guard;
+}

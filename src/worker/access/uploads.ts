@@ -1,0 +1,50 @@
+// A multipart upload is bound to who started it, so that nobody's bytes end under an owner, an ACL or a lock that
+// they could not have chosen. All of this is a function of the upload's record and the caller.
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import type { UploadViewer } from '../../portable/model/listing.ts';
+import type { Starter, Upload } from '../../portable/model/object.ts';
+import { type Need, type Setting, settingNeeds } from './permissions.ts';
+import { bucketPolicy } from './policy.ts';
+import type { Principal } from './principal.ts';
+
+export const starterOf = (principal: Principal | undefined): Starter => ({
+  accessKeyId: principal?.accessKeyId,
+  tokenId: principal?.tokenId,
+});
+
+/** An unsigned request has the bucket owner's name in a record, but is not that account. */
+export function isOfSameAccount({ initiator, starter }: Upload, account: string, caller: Starter): boolean {
+  return initiator === account && (!starter || !starter.accessKeyId === !caller.accessKeyId);
+}
+
+function settingsOf({ facts }: Upload): Record<Setting, boolean> {
+  const canned = facts['s3:x-amz-acl']?.[0] ?? 'private';
+  return {
+    acl: canned !== 'private' || Object.keys(facts).some((key) => key.includes('-grant-')),
+    tags: 's3:requestobjecttagkeys' in facts,
+    retention: 's3:object-lock-mode' in facts,
+    legalHold: facts['s3:object-lock-legal-hold']?.[0] === 'ON',
+  };
+}
+
+/** The rights that it took to start the upload, besides the right to write. Whoever adds to it needs them too. */
+export function startingNeeds(upload: Upload, { policy }: BucketSettings): Need[] {
+  const settings = settingsOf(upload);
+  // Tags are mere labels, unless the bucket's policy gives or withholds access by them.
+  const tagsGovern = policy !== undefined && bucketPolicy(policy).byExistingTags.size > 0;
+  return settingNeeds({ ...settings, tags: settings.tags && tagsGovern });
+}
+
+/** Whether the caller may take the upload for one that it began earlier, such as with a token that has expired. */
+function mayResume(upload: Upload, viewer: UploadViewer): boolean {
+  const { starter } = upload;
+  if (!isOfSameAccount(upload, viewer.account, viewer)) return false;
+  if (!starter) return true;
+  if (!starter.tokenId !== !viewer.tokenId) return false;
+  if (starter.accessKeyId === viewer.accessKeyId) return true;
+  return !viewer.tokenId && !Object.values(settingsOf(upload)).includes(true);
+}
+
+/** SDKs list with the key as the prefix, and resume what they find without being asked to. */
+export const isListedTo = (viewer: UploadViewer, upload: Upload, prefix: string): boolean =>
+  (viewer.seesOthers && upload.key !== prefix) || mayResume(upload, viewer);
