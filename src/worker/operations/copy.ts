@@ -6,6 +6,7 @@ import type { Call } from './call.ts';
 import { ContentReader } from './content.ts';
 import { checkRestored, isWanted } from './get.ts';
 import { awaitMirrors, type NewObject, writeObject } from './put.ts';
+import { heldWhileRead } from './read-hold.ts';
 
 interface SourceOptions {
   range?: { first: number; last: number };
@@ -29,10 +30,9 @@ export async function openSource(
     fail('InvalidRange', `The range is outside the source's ${size} bytes.`, { size });
   const [start, end] = range ? [range.first, range.last + 1] : [0, size];
   const declared = { checksum: algorithm && { algorithm } };
-  return new Incoming(
-    { size: end - start, blocks: reader.blocks(start, end, call.lease), declared },
-    call.throttles(),
-  );
+  const throttles = call.throttles();
+  const blocks = heldWhileRead(call.source, reader.blocks(start, end, call.lease), end - start, throttles);
+  return new Incoming({ size: end - start, blocks, declared }, throttles);
 }
 
 interface CopyInput extends NewObject {

@@ -10,6 +10,7 @@ import { transferShare } from '../stream/shares.ts';
 import { NO_KEYS } from '../vault/data-keys.ts';
 import type { Call, Located } from './call.ts';
 import { ContentReader } from './content.ts';
+import { heldWhileRead } from './read-hold.ts';
 
 interface ReadInput {
   versionId?: string;
@@ -91,9 +92,11 @@ async function openBody(
   if (start === end) return undefined;
   // The body outlives the request's own lease.
   const lease = new Lease(transferShare(call));
-  const blocks = reader.blocks(start, end, lease)[Symbol.asyncIterator]();
+  const throttles = call.throttles();
+  const held = heldWhileRead(call.target, reader.blocks(start, end, lease), end - start, throttles);
+  const blocks = held[Symbol.asyncIterator]();
   const first = await blocks.next();
-  const { readable, done } = streamOf(paced(resume(first, blocks), call.throttles()), end - start);
+  const { readable, done } = streamOf(paced(resume(first, blocks), throttles), end - start);
   // The reply keeps this going. Background work would outlive a client that hangs up, and keep its lease alive.
   done.catch(() => call.background(done));
   return readable;

@@ -5,6 +5,7 @@ import { fail } from '../../../portable/model/errors.ts';
 import type { Content, Piece, PlacedPiece } from '../../../portable/model/object.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
 import { locate } from './packs.ts';
+import { heldUntil } from './read-holds.ts';
 import type { Store } from './store.ts';
 
 /** Longer than any retry of a call. */
@@ -82,12 +83,13 @@ export function placePiece({ db }: Store, id: string, { content, number, start }
   db.run('UPDATE writes SET content = ?, number = ?, start = ? WHERE id = ?', content, number, start, id);
 }
 
-/** Queues a version's blobs for deletion, late enough for the slowest download of it to finish. */
+/** Queues a version's blobs for deletion, late enough for a download of it to finish. A slower one has a hold. */
 export function discardContent(
   store: Store,
   { id, kind, size }: Pick<Content, 'id' | 'kind' | 'size'>,
 ): void {
-  const at = store.now + Math.min(7 * DAY, GRACE + Math.ceil((size / SLOWEST_DOWNLOAD) * SECOND));
+  const delay = Math.min(7 * DAY, GRACE + Math.ceil((size / SLOWEST_DOWNLOAD) * SECOND));
+  const at = Math.max(store.now + delay, heldUntil(store.db, id));
   store.db.run(`UPDATE writes SET discard_at = ? WHERE ${kind === 'single' ? 'id' : 'content'} = ?`, at, id);
   store.wakeAt(at);
 }

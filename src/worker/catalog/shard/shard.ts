@@ -31,6 +31,7 @@ import {
 import { amend, append, commit, find, findTags, precheck, remove } from './objects.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { checkQuota, UsageReporter } from './quota.ts';
+import { type ContentHold, holdContent } from './read-holds.ts';
 import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
@@ -148,6 +149,7 @@ export class Shard extends DurableObject<CatalogEnv> {
     piecesIn,
     piecesAfter,
     pieceNow,
+    holdContent: (hold: ContentHold) => this.#transact((store) => holdContent(hold, store)),
     delivered: this.#dispatcher.delivered.bind(this.#dispatcher),
   };
 
