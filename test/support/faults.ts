@@ -1,6 +1,7 @@
 // Cloudflare's documented failures, and checks of what is left after one.
 import { expect } from 'vitest';
 import { DAY, uniqueName } from './gateway.ts';
+import { expectOnlyLivePacks } from './packs.ts';
 
 export const R2 = {
   internal: { message: 'put: We encountered an internal error. Please try again. (10001)' },
@@ -59,10 +60,14 @@ export async function expectOnlyLiveBlobs(gateway, bucket) {
     "SELECT object ->> '$.content.id' AS id FROM versions UNION SELECT id FROM uploads",
   );
   const live = new Set(owners.map(({ id }) => id));
-  const pieces = await gateway.query(bucket, 'SELECT id, content, piece FROM writes WHERE piece IS NOT NULL');
+  const pieces = await gateway.query(
+    bucket,
+    "SELECT id, content, piece FROM writes WHERE piece IS NOT NULL AND piece -> '$.isPack' IS NULL",
+  );
   expect(pieces.filter(({ id, content }) => !live.has(content ?? id))).toEqual([]);
   const named = pieces.flatMap(({ id, piece }) => JSON.parse(piece).segments.map((_, at) => `${id}.${at}`));
   expect(await blobNames(gateway, bucket)).toEqual(named.sort());
+  await expectOnlyLivePacks(gateway, bucket);
 }
 
 export async function expectCleanAfterCollection(gateway, bucket) {

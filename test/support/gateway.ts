@@ -5,6 +5,7 @@ import { parse } from 'smol-toml';
 import { afterAll, beforeAll, expect, inject } from 'vitest';
 import { startLocalWorker } from '../../src/node/serve/local-worker.ts';
 import { send } from './http.ts';
+import { isPack, smallPieces } from './packs.ts';
 import { encode, SIGNERS } from './signers.ts';
 
 export const DIALECTS = ['s3', 'cos', 'oss'];
@@ -176,12 +177,22 @@ export class Gateway {
   }
 
   /** What R2 holds for the bucket: `{ name, size, metadata, storageClass }`. */
-  async blobs(bucket, binding = 'BLOBS') {
+  async r2Blobs(bucket, binding = 'BLOBS') {
     return this.control('blobs', { binding, prefix: `v1/${(await this.settings(bucket)).id}/` });
   }
 
+  /** As `r2Blobs`, as if there were no packs: a small piece, held or packed, stands as a blob of its own. */
+  async blobs(bucket, binding = 'BLOBS') {
+    const settings = await this.settings(bucket);
+    const own = (await this.r2Blobs(settings, binding)).filter((blob) => !isPack(blob));
+    return [...own, ...(await smallPieces(this, settings, binding))].sort((a, b) =>
+      a.name < b.name ? -1 : 1,
+    );
+  }
+
   async readBlob(name, binding = 'BLOBS') {
-    return Buffer.from(await this.control('readBlob', { binding, name }), 'base64');
+    const base64 = await this.control('readBlob', { binding, name });
+    return base64 === null ? undefined : Buffer.from(base64, 'base64');
   }
 
   /** Gives the blob's new ETag. */

@@ -1,9 +1,9 @@
 import { fail, GatewayError } from '../../portable/model/errors.ts';
-import type { Piece, Segment } from '../../portable/model/object.ts';
+import type { PlacedPiece, Segment } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { readThrough } from '../stream/blocks.ts';
 import type { ReadBuffer } from '../stream/read-buffer.ts';
-import { blobName } from './names.ts';
+import { blobName, packName } from './names.ts';
 import { retrying, storageError } from './r2.ts';
 import type { Regions } from './regions.ts';
 
@@ -41,30 +41,69 @@ export async function* readRange(range: BlobRange, body: ReadableStream, buffer:
   }
 }
 
+interface Range {
+  offset: number;
+  length: number;
+}
+
+/** The bytes came with the piece's record. */
+async function openHeld(
+  piece: PlacedPiece,
+  { size }: Segment,
+  { offset, length }: Range,
+): Promise<ReadableStream> {
+  const bytes = Uint8Array.fromBase64(piece.heldBytes ?? '');
+  const { body } = new Response(bytes.subarray(offset, offset + length));
+  return body && bytes.length === size
+    ? body
+    : fail('DataDamaged', `Part ${piece.number} was lost before it reached R2.`);
+}
+
+type LookUp = (pieceId: string) => Promise<PlacedPiece | undefined>;
+
 /** Reads the stored bytes of one key's pieces. */
 export class BlobReader {
   readonly #regions: Regions;
   readonly #prefix: string;
+  readonly #lookUp: LookUp;
 
-  constructor(regions: Regions, prefix: string) {
+  constructor(regions: Regions, prefix: string, lookUp: LookUp) {
     this.#regions = regions;
     this.#prefix = prefix;
+    this.#lookUp = lookUp;
   }
 
-  *ranges(piece: Piece, start: number, end: number): Generator<BlobRange> {
+  *ranges(piece: PlacedPiece, start: number, end: number): Generator<BlobRange> {
     let segmentStart = 0;
     for (const [index, segment] of piece.segments.entries()) {
       const offset = Math.max(0, start - segmentStart);
       const length = Math.min(segment.size, end - segmentStart) - offset;
       segmentStart += segment.size;
-      const name = blobName(this.#prefix, piece.id, index);
-      const open = (skip: number) =>
-        this.#open(name, segment, { offset: offset + skip, length: length - skip });
+      const open = (skip: number) => {
+        const range = { offset: offset + skip, length: length - skip };
+        if (segment.held) return openHeld(piece, segment, range);
+        if (segment.pack) return this.#openPacked(piece, segment, range);
+        return this.#open(blobName(this.#prefix, piece.id, index), segment, range);
+      };
       if (length > 0) yield { length, open };
     }
   }
 
-  async #open(name: string, { binding, size, md5 }: Segment, range: { offset: number; length: number }) {
+  /** A long download can outlast the blob that it was told of, if the pack is compacted meanwhile. */
+  async #openPacked(piece: PlacedPiece, segment: Segment, range: Range): Promise<ReadableStream> {
+    const { id, size, md5, offset } =
+      piece.packedIn ?? fail('DataDamaged', `The pack of part ${piece.number} has no record.`);
+    const blob = { binding: segment.binding, size, md5 };
+    try {
+      return await this.#open(packName(this.#prefix, id), blob, { ...range, offset: offset + range.offset });
+    } catch (error) {
+      const moved = error instanceof BlobMissing && (await this.#lookUp(piece.id));
+      if (!moved || moved.packedIn?.id === id) throw error;
+      return this.#openPacked(moved, segment, range);
+    }
+  }
+
+  async #open(name: string, { binding, size, md5 }: Segment, range: Range) {
     const blob = await retrying(() =>
       this.#regions.r2(binding).get(name, range.length < size ? { range } : {}),
     );

@@ -1,6 +1,6 @@
 import { type Bytes, MiB, toHex } from '../../portable/lib/bytes.ts';
 import { fail } from '../../portable/model/errors.ts';
-import type { Segment } from '../../portable/model/object.ts';
+import type { PieceLabel, R2Class, Segment } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import type { Lease } from '../stream/budget.ts';
 import { Cursor } from '../stream/cursor.ts';
@@ -19,7 +19,14 @@ export interface Destination {
   bindings: readonly string[];
   prefix: string;
   pieceId: string;
-  options: R2PutOptions;
+  bucket: string;
+  label: PieceLabel;
+  r2Class: R2Class;
+}
+
+function putOptions({ bucket, label, r2Class }: Destination): R2PutOptions {
+  const fields = Object.entries({ bucket, ...label }).map(([name, value]) => [name, String(value)]);
+  return { customMetadata: Object.fromEntries(fields), storageClass: r2Class };
 }
 
 interface Length {
@@ -55,7 +62,7 @@ export class PieceWriter {
         return this.#record(
           binding,
           bytes.length,
-          await retrying(() => r2.put(name, bytes, this.#to.options)),
+          await retrying(() => r2.put(name, bytes, putOptions(this.#to))),
         );
       } catch (error) {
         this.#to.regions.report(binding, false);
@@ -102,7 +109,7 @@ export class PieceWriter {
     };
     const first = await next(size);
     const put = await retrying(async () => {
-      const attempt = new StreamedPut(r2, name, size, this.#to.options);
+      const attempt = new StreamedPut(r2, name, size, putOptions(this.#to));
       await attempt.write(first);
       return attempt;
     }).catch(regionFailed);

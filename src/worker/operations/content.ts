@@ -34,7 +34,13 @@ export class ContentReader {
   constructor(services: Services, object: Located, keys: DataKeys) {
     this.#object = object;
     this.#keys = keys;
-    this.#blobs = new BlobReader(services.regions, prefixForKey(object.catalog.bucket, object.version.key));
+    const {
+      catalog,
+      version: { key },
+    } = object;
+    this.#blobs = new BlobReader(services.regions, prefixForKey(catalog.bucket, key), (id) =>
+      catalog.of(key)('pieceNow', id),
+    );
   }
 
   static async open(services: Services, object: Located, customerKey?: CustomerKey): Promise<ContentReader> {

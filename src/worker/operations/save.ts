@@ -1,13 +1,15 @@
-// The one way that bytes get stored: pace, digest, encrypt, R2, verify, commit.
+// The one way that bytes get stored: pace, digest, encrypt, R2, verify, commit. A small body skips R2.
 
+import { type Bytes, toHex } from '../../portable/lib/bytes.ts';
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import { fail, isKind } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
 import type { Piece, StorageClass } from '../../portable/model/object.ts';
 import { blobName, prefixForKey } from '../blobs/names.ts';
-import { MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
+import { isShardBehind, noteShardBehind, ridingSegment } from '../blobs/riding.ts';
+import { type Destination, MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
 import { blocksOf, collect } from '../stream/blocks.ts';
-import { Digests } from '../stream/digest.ts';
+import { Digests, digestOf } from '../stream/digest.ts';
 import { type Incoming, SMALL_BODY } from '../stream/incoming.ts';
 import { transferShare } from '../stream/shares.ts';
 import type { DataKeys } from '../vault/data-keys.ts';
@@ -26,30 +28,38 @@ export interface SavePlan<Result> {
   commit(piece: Piece): Promise<Result>;
 }
 
-function writerFor(
-  call: Call,
-  pieceId: string,
-  { keys, place, storageClass }: SavePlan<unknown>,
-): PieceWriter {
+function destinationOf(call: Call, { keys, place, storageClass }: SavePlan<unknown>): Destination {
   const { bucket, key, services } = call;
   const prefix = prefixForKey(bucket, key);
   // A probe's blob is named like any other, so the sweep finds one that is left behind.
   for (const probe of services.regions.probe(() => blobName(prefix, newWriteId(), 0))) call.background(probe);
-  return new PieceWriter({
+  return {
     regions: services.regions,
     bindings: services.regions.choose(bucket, call.client),
     prefix,
-    pieceId,
-    options: {
-      customMetadata: {
-        bucket: bucket.name,
-        key,
-        ...(place && { content: place.content, number: String(place.number) }),
-        ...(keys.layers && { layers: String(keys.layers) }),
-      },
-      storageClass: (storageClass?.tier ?? 'standard') === 'standard' ? 'Standard' : 'InfrequentAccess',
-    },
-  });
+    pieceId: newWriteId(),
+    bucket: bucket.name,
+    label: { key, ...place, ...(keys.layers && { layers: keys.layers }) },
+    r2Class: (storageClass?.tier ?? 'standard') === 'standard' ? 'Standard' : 'InfrequentAccess',
+  };
+}
+
+const sealWhole = async (keys: DataKeys, id: string, whole: Bytes): Promise<Bytes> =>
+  collect(await keys.seal(id, blocksOf(whole)));
+
+/** A small piece that needs no R2 call: its commit carries the bytes. */
+async function ridingPiece(
+  incoming: Incoming,
+  whole: Bytes,
+  keys: DataKeys,
+  to: Destination,
+): Promise<Piece> {
+  const digests = new Digests(incoming.declared, { md5: true });
+  await digests.takeWhole(whole);
+  const { md5, ...digested } = digests.verify();
+  const stored = keys.layers ? await sealWhole(keys, to.pieceId, whole) : whole;
+  const segment = ridingSegment(to, stored, keys.layers ? toHex(await digestOf('MD5', stored)) : md5);
+  return { id: to.pieceId, ...digested, etag: await keys.etag(md5), segments: [segment] };
 }
 
 async function writePiece(
@@ -65,7 +75,7 @@ async function writePiece(
   const digests = new Digests(incoming.declared, { md5: !isOnePlainBlob });
   if (whole) {
     await digests.takeWhole(whole);
-    await writer.writeBytes(keys.layers ? await collect(await keys.seal(id, blocksOf(whole))) : whole);
+    await writer.writeBytes(keys.layers ? await sealWhole(keys, id, whole) : whole);
   } else {
     const stored = await keys.seal(id, digests.take(incoming.stream()));
     const length = { size: keys.storedSize(incoming.leastSize), isExact: size !== undefined };
@@ -103,12 +113,10 @@ export async function save<Result>(call: Call, incoming: Incoming, plan: SavePla
   await incoming.gather(call.lease, plan.keys.layers);
   if (!isLong && !incoming.whole) await plan.precheck?.();
 
-  const id = newWriteId();
-  const writer = writerFor(call, id, plan);
+  const to = destinationOf(call, plan);
   let mayBeRecorded = false;
-  try {
-    const piece = await writePiece(call, incoming, plan.keys, id, writer);
-    return await commitUnderCurrentSettings(call, async () => {
+  const commit = (piece: Piece) =>
+    commitUnderCurrentSettings(call, async () => {
       const { catalog } = call;
       try {
         return await plan.commit(piece);
@@ -116,6 +124,19 @@ export async function save<Result>(call: Call, incoming: Incoming, plan: SavePla
         mayBeRecorded ||= catalog.doubted;
       }
     });
+
+  const { whole } = incoming;
+  if (whole?.length && whole.length <= call.services.settings.packedBytes && !isShardBehind(to)) {
+    try {
+      return await commit(await ridingPiece(incoming, whole, plan.keys, to));
+    } catch (error) {
+      if (!isKind(error, 'ShardBehind')) throw error;
+      noteShardBehind(to);
+    }
+  }
+  const writer = new PieceWriter(to);
+  try {
+    return await commit(await writePiece(call, incoming, plan.keys, to.pieceId, writer));
   } catch (error) {
     if (!mayBeRecorded) await writer.discard();
     throw error;

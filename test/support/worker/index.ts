@@ -128,8 +128,7 @@ const CONTROLS = {
     }
     return blobs;
   },
-  readBlob: async (env, { binding, name }) =>
-    new Uint8Array(await (await env[binding].get(name)).arrayBuffer()).toBase64(),
+  readBlob: async (env, { binding, name }) => (await (await env[binding].get(name))?.bytes())?.toBase64(),
   writeBlob: async (env, { binding, name, base64 }) =>
     (await env[binding].put(name, Uint8Array.fromBase64(base64))).etag,
   async fillBlobs(env, { prefix, from, count }) {
