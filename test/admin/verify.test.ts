@@ -1,10 +1,12 @@
 // `putgate verify`, on every kind of version.
+
 import { beforeAll, expect, test } from 'vitest';
 import { workspace } from '../cli/support/cli.ts';
 import { ROOT, useGateway } from '../support/gateway.ts';
 import { append, bytesOf, encryptionsOf, KiB, MiB, md5, putParts, sendParts } from '../support/objects.ts';
+import { NO_PACKS } from '../support/packs.ts';
 
-const gateway = useGateway();
+const gateway = useGateway({ vars: NO_PACKS });
 const cli = workspace({ PUTGATE_ACCESS_KEY: ROOT.accessKeyId, PUTGATE_SECRET_KEY: ROOT.secretAccessKey });
 beforeAll(() => gateway.admin('kms.create', { account: 'root', name: 'main' }));
 

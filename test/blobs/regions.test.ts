@@ -2,13 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { startUpload } from '../operations/multipart/support.ts';
 import { DAY, DIALECTS, Gateway, HOUR, MINUTE, uniqueName, useGateway } from '../support/gateway.ts';
+import { NO_PACKS } from '../support/packs.ts';
 
 const REGIONS = [
   { name: 'america', binding: 'BLOBS', location: 'enam' },
   { name: 'europe', binding: 'BLOBS_EU', location: 'weur', jurisdiction: 'eu', aliases: ['eu-west-1'] },
   { name: 'asia', binding: 'BLOBS_ASIA', location: 'apac' },
 ];
-const gateway = useGateway({ vars: { PUTGATE_REGIONS: JSON.stringify(REGIONS) } });
+const gateway = useGateway({ vars: { ...NO_PACKS, PUTGATE_REGIONS: JSON.stringify(REGIONS) } });
 afterEach(() => gateway.control('heal'));
 
 const PLACES = {

@@ -1,7 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { DIALECTS, useGateway } from '../support/gateway.ts';
+import { PACKED_BYTES, pack } from '../support/packs.ts';
 
 const gateway = useGateway();
+
+const [small, larger] = [Buffer.alloc(PACKED_BYTES), Buffer.alloc(PACKED_BYTES + 1)];
 
 async function callsOf(work) {
   await gateway.control('calls');
@@ -10,18 +13,22 @@ async function callsOf(work) {
 }
 
 describe.each(DIALECTS)('in %s', (dialect) => {
-  test('a warm small PUT costs one R2 write and one Durable Object call', async () => {
+  test('a warm PUT costs one Durable Object call, and one R2 write unless it is small', async () => {
     const bucket = await gateway.newBucket();
     const put = (key, body) => gateway.ok(dialect, 'PUT', `${bucket}/${key}`, { body });
     await put('warm', 'up');
-    expect(await callsOf(() => put('sized', Buffer.alloc(4096)))).toEqual(['BLOBS.put', 'SHARDS.commit']);
-    expect(await callsOf(() => put('chunked', [Buffer.alloc(4096)]))).toEqual(['BLOBS.put', 'SHARDS.commit']);
+    expect(await callsOf(() => put('sized', small))).toEqual(['SHARDS.commit']);
+    expect(await callsOf(() => put('chunked', [small]))).toEqual(['SHARDS.commit']);
+    expect(await callsOf(() => put('sized', larger))).toEqual(['BLOBS.put', 'SHARDS.commit']);
+    expect(await callsOf(() => put('chunked', [larger]))).toEqual(['BLOBS.put', 'SHARDS.commit']);
     expect(await callsOf(() => put('empty', ''))).toEqual(['SHARDS.commit']);
   });
 
-  test('a warm GET costs one Durable Object call and one R2 read', async () => {
+  test('a warm GET costs one Durable Object call, and one R2 read unless the shard still holds the bytes', async () => {
     const bucket = await gateway.newBucket();
     await gateway.ok(dialect, 'PUT', `${bucket}/k`, { body: 'bytes' });
+    expect(await callsOf(() => gateway.ok(dialect, 'GET', `${bucket}/k`))).toEqual(['SHARDS.find']);
+    await pack(gateway, bucket);
     expect(await callsOf(() => gateway.ok(dialect, 'GET', `${bucket}/k`))).toEqual([
       'SHARDS.find',
       'BLOBS.get',
@@ -34,7 +41,7 @@ test("a key's requests never reach the global object, and one without limits lea
   const as = await gateway.newKey();
   const bucket = await gateway.newBucket({ as });
   const calls = await callsOf(() =>
-    gateway.ok('s3', 'PUT', `${bucket}/k`, { as, body: 'x', unsigned: { 'x-test-isolate': 'cold' } }),
+    gateway.ok('s3', 'PUT', `${bucket}/k`, { as, body: larger, unsigned: { 'x-test-isolate': 'cold' } }),
   );
   expect(calls).toEqual(['BUCKETS.read', 'KEYS.read', 'BLOBS.put', 'SHARDS.commit']);
 });

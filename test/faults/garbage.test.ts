@@ -1,4 +1,5 @@
 // Deleting blobs: never one that is needed, and in the end every other.
+
 import { describe, expect, test } from 'vitest';
 import {
   blobNames,
@@ -12,8 +13,9 @@ import {
 } from '../support/faults.ts';
 import { DAY, HOUR, MINUTE, useGateway } from '../support/gateway.ts';
 import { bytesOf, KiB, md5, putParts, sendParts, stored } from '../support/objects.ts';
+import { NO_PACKS } from '../support/packs.ts';
 
-const gateway = useGateway({ vars: { PUTGATE_SHARDS: '1' } });
+const gateway = useGateway({ vars: { ...NO_PACKS, PUTGATE_SHARDS: '1' } });
 const put = (target, body) => gateway.request('s3', 'PUT', target, { body });
 const PARTS = [bytesOf(1, 100 * KiB), bytesOf(2, 100 * KiB)];
 
@@ -129,6 +131,7 @@ describe('the sweep', () => {
 
 describe('with two regions', () => {
   const vars = {
+    ...NO_PACKS,
     PUTGATE_SHARDS: '1',
     PUTGATE_REGIONS: JSON.stringify([{ name: 'second', binding: 'SECOND' }]),
   };

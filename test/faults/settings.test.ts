@@ -82,11 +82,11 @@ describe('another isolate, with the old settings in its cache,', () => {
 });
 
 describe.each([
-  ['small', 'bytes'],
-  ['streamed', LARGE],
-])('under a %s upload', (_, body) => {
-  const paused = (target, options) =>
-    pausedAt(gateway, { on: 'BLOBS.put', after: true }, () => put(target, { body, ...options }));
+  ['riding', 'bytes', { on: 'SHARDS.commit' }],
+  ['small', LARGE.subarray(0, 100_000), { on: 'BLOBS.put', after: true }],
+  ['streamed', LARGE, { on: 'BLOBS.put', after: true }],
+])('under a %s upload', (_, body, step) => {
+  const paused = (target, options) => pausedAt(gateway, step, () => put(target, { body, ...options }));
 
   test('a policy that is withdrawn refuses it', async () => {
     const bucket = await gateway.newBucket();

@@ -1,4 +1,5 @@
 // A failure at each step of each kind of write.
+
 import { describe, expect, test } from 'vitest';
 import {
   blobNames,
@@ -25,8 +26,9 @@ import {
   startUpload,
   stored,
 } from '../support/objects.ts';
+import { NO_PACKS } from '../support/packs.ts';
 
-const gateway = useGateway();
+const gateway = useGateway({ vars: NO_PACKS });
 const OLD = bytesOf('old', 3000);
 const SMALL = bytesOf('small', 5000);
 const LARGE = bytesOf('large', MiB + 70 * KiB);

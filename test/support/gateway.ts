@@ -20,6 +20,8 @@ export class Gateway {
   /** The Worker's log lines. */
   logs = [];
   clockOffset = 0;
+  /** The stored bytes of the small pieces that `blobs` has listed. */
+  smallBytes = new Map();
 
   /** Takes the options of `startLocalWorker`, and the `network` conditions of worker/network.ts. */
   constructor(options = {}) {
@@ -192,7 +194,7 @@ export class Gateway {
 
   async readBlob(name, binding = 'BLOBS') {
     const base64 = await this.control('readBlob', { binding, name });
-    return base64 === null ? undefined : Buffer.from(base64, 'base64');
+    return base64 === null ? this.smallBytes.get(name) : Buffer.from(base64, 'base64');
   }
 
   /** Gives the blob's new ETag. */

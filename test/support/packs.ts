@@ -32,35 +32,45 @@ export const heldCount = async (gateway, bucket) =>
 
 /** The recorded pieces that have no blob of their own, in the shape of `gateway.r2Blobs`. */
 export async function smallPieces(gateway, settings, binding) {
-  const sql = `SELECT piece FROM writes WHERE piece ->> '$.segments[0].binding' = ?
+  const sql = `SELECT piece, hex(bytes) AS hex FROM writes WHERE piece ->> '$.segments[0].binding' = ?
     AND (bytes IS NOT NULL OR piece -> '$.segments[0].pack' IS NOT NULL)`;
-  const shards = await gateway
-    .control('queryShards', { bucket: settings, sql, values: [binding] })
-    .catch(noTables);
-  const pieces = shards.flatMap((rows, shard) => rows.map((row) => ({ ...JSON.parse(row.piece), shard })));
+  // A deleted bucket's shards drop their tables in the end.
+  const tables = await gateway.query(settings, "SELECT 1 FROM sqlite_master WHERE name = 'writes'");
+  if (!tables.length) return [];
+  const shards = await gateway.control('queryShards', { bucket: settings, sql, values: [binding] });
+  const pieces = shards.flatMap((rows, shard) =>
+    rows.map((row) => ({ ...JSON.parse(row.piece), hex: row.hex, shard })),
+  );
   const packs = pieces.some(({ segments }) => segments[0].pack)
     ? await packsOf(gateway, settings, binding)
     : [];
   const entries = new Map(
-    packs.flatMap(({ entries, storageClass }) =>
-      entries.map((entry) => [entry.id, { label: entry, r2Class: storageClass }]),
+    packs.flatMap(({ entries, storageClass, bytes }) =>
+      entries.map((entry) => [
+        entry.id,
+        {
+          label: entry,
+          r2Class: storageClass,
+          bytes: bytes.subarray(entry.offset, entry.offset + entry.size),
+        },
+      ]),
     ),
   );
-  return pieces.map(({ id, shard, segments: [{ size, held }] }) => {
-    const { label, r2Class } = held ?? entries.get(id) ?? expect.fail(`No pack in R2 has the piece ${id}.`);
+  return pieces.map(({ id, shard, hex, segments: [{ size, held }] }) => {
+    const {
+      label,
+      r2Class,
+      bytes = Buffer.from(hex, 'hex'),
+    } = held ?? entries.get(id) ?? expect.fail(`No pack in R2 has the piece ${id}.`);
     const named = ['key', 'content', 'number', 'layers'].filter((name) => name in label);
     const metadata = {
       bucket: settings.name,
       ...Object.fromEntries(named.map((name) => [name, String(label[name])])),
     };
-    return { name: `v1/${settings.id}/${shard}/${id}.0`, size, metadata, storageClass: r2Class };
+    const name = `v1/${settings.id}/${shard}/${id}.0`;
+    gateway.smallBytes.set(name, bytes);
+    return { name, size, metadata, storageClass: r2Class };
   });
-}
-
-/** A deleted bucket's shards drop their tables in the end. */
-function noTables(error) {
-  if (/no such table/.test(error.message)) return [];
-  throw error;
 }
 
 /** Each pack in R2 is recorded or waits in the garbage queue, and each recorded one counts its live bytes rightly. */
