@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { addBucket } from './commands/bucket.ts';
+import { addCallback } from './commands/callback.ts';
 import { addDeploy } from './commands/deploy.ts';
 import { addDoctor } from './commands/doctor.ts';
 import { addGet } from './commands/get.ts';
@@ -23,7 +24,16 @@ const GROUPS = {
   'Run a gateway:': [addServe, addInit, addDeploy, addDoctor],
   'Store files:': [addBucket, addPut, addGet, addObjects],
   'Let others upload:': [addPresign],
-  'Administer, with the root key:': [addKey, addKms, addMirror, addImport, addRegion, addVerify, addMaster],
+  'Administer, with the root key:': [
+    addKey,
+    addKms,
+    addCallback,
+    addMirror,
+    addImport,
+    addRegion,
+    addVerify,
+    addMaster,
+  ],
 };
 
 const EPILOGUE = `

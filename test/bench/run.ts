@@ -1,13 +1,14 @@
 // `npm run bench` runs every case, and `npm run bench -- small large` only those. Run nothing beside it.
 import { cpus, totalmem } from 'node:os';
 import { calls, scale } from './cases/catalog.ts';
+import { distance } from './cases/distance.ts';
 import { large, stages } from './cases/large.ts';
 import { crowd, huge } from './cases/memory.ts';
 import { pace } from './cases/pace.ts';
 import { small } from './cases/small.ts';
 import { missed } from './report.ts';
 
-const CASES = { small, large, stages, calls, scale, pace, crowd, huge };
+const CASES = { small, large, stages, calls, distance, scale, pace, crowd, huge };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 const unknown = names.find((name) => !Object.hasOwn(CASES, name));

@@ -93,5 +93,7 @@ function element(name: string, value: XmlValue): string {
   return name ? `<${name}${attributes}>${content}</${name}>` : content;
 }
 
+export const xmlFragment = element;
+
 export const xmlDocument = (root: string, value: XmlValue): string =>
   `<?xml version="1.0" encoding="UTF-8"?>\n${element(root, value)}`;

@@ -1,6 +1,7 @@
 // The administration API, shared by the Worker and the CLI. A command is `POST /_putgate/admin/NAME` with a
 // JSON body, signed as SigV4 by the root key with the body's hash. A failure is `{ code, message }`.
 import * as v from 'valibot';
+import type { CallbackSummary } from './callback.ts';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
 import type { Amount, ImportProblem, ImportStatus } from './import.ts';
 
@@ -13,6 +14,7 @@ const secret = matching(/^[!-~]{8,256}$/, 'use 8 to 256 ASCII characters without
 const atLeast = (least: number) => v.pipe(v.number(), v.safeInteger(), v.minValue(least));
 const flag = v.optional(v.boolean(), false);
 const bucket = v.string();
+const url = v.pipe(v.string(), v.maxLength(1024));
 const kmsKey = v.strictObject({ account: name, name });
 const mirror = v.strictObject({ bucket, name });
 
@@ -35,6 +37,10 @@ export const ADMIN_INPUTS = {
   'kms.enable': kmsKey,
   'master.rewrap': v.strictObject({ cursor: v.optional(v.string()) }),
   'region.list': v.strictObject({}),
+  /** `gateway` is the address at which apps reach the gateway. */
+  'callback.allow': v.strictObject({ bucket, prefix: url, gateway: url }),
+  'callback.list': v.strictObject({ bucket }),
+  'callback.remove': v.strictObject({ bucket, prefix: url }),
   'mirror.add': v.strictObject({
     bucket,
     name,
@@ -126,6 +132,9 @@ export interface AdminResults {
   /** Call again with `cursor` until there is none. The previous master keys are then no longer needed. */
   'master.rewrap': { rewrapped: number; cursor?: string };
   'region.list': RegionSummary[];
+  'callback.allow': CallbackSummary;
+  'callback.list': CallbackSummary;
+  'callback.remove': CallbackSummary;
   'mirror.add': MirrorSummary;
   'mirror.list': MirrorSummary[];
   'mirror.status': MirrorStatus[];

@@ -1,4 +1,5 @@
 import { type Acl, isPublicAcl } from './acl.ts';
+import type { CallbackSettings } from './callback.ts';
 import type { KeyedEncryption } from './encryption.ts';
 import { fail } from './errors.ts';
 import type { LifecycleRule } from './lifecycle.ts';
@@ -61,10 +62,11 @@ export interface BucketSettings extends BucketOptions, QuotaSettings {
   /** The key that wraps managed data keys, itself sealed by the master key. */
   sealedKey: string;
   mirrors: Mirror[];
+  callbacks?: CallbackSettings;
 }
 
 export type BucketChange = Partial<
-  BucketOptions & QuotaSettings & Pick<BucketSettings, 'mirrors' | 'sealedKey'>
+  BucketOptions & QuotaSettings & Pick<BucketSettings, 'callbacks' | 'mirrors' | 'sealedKey'>
 >;
 
 export interface BucketEntry {

@@ -10,6 +10,8 @@ export const ERROR_STATUS = {
   BucketAlreadyExists: 409,
   BucketAlreadyOwnedByYou: 409,
   BucketNotEmpty: 409,
+  /** The object is stored, and the app that was to hear of it did not answer as it should. */
+  CallbackFailed: 203,
   DataDamaged: 500,
   EntityTooLarge: 400,
   EntityTooSmall: 400,

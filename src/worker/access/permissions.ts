@@ -13,6 +13,7 @@ export type OptionName = Exclude<keyof BucketOptions, 'acl'>;
 export interface Intent {
   versionId?: string;
   uploadId?: string;
+  callbackUrls?: URL[];
   description?: Description;
   payload?: { size: number | undefined };
   source?: CopySource;

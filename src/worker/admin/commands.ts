@@ -3,6 +3,7 @@ import { quote } from '../../portable/lib/text.ts';
 import { ADMIN_INPUTS, type AdminCommand } from '../../portable/model/admin.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Services } from '../operations/services.ts';
+import { CALLBACK_COMMANDS } from './callbacks.ts';
 import type { Handlers } from './handler.ts';
 import { IMPORT_COMMANDS } from './imports.ts';
 import { KEY_COMMANDS } from './keys.ts';
@@ -12,6 +13,7 @@ import { REWRAP_COMMANDS } from './rewrap.ts';
 import { VERIFY_COMMANDS } from './verify.ts';
 
 const COMMANDS: Handlers<AdminCommand> = {
+  ...CALLBACK_COMMANDS,
   ...KEY_COMMANDS,
   ...KMS_COMMANDS,
   ...MIRROR_COMMANDS,

@@ -1,9 +1,11 @@
 import { Hono } from 'hono';
 import { ADMIN_PATH } from '../../portable/model/admin.ts';
+import { CALLBACK_KEYS_PATH } from '../admin/callbacks.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
 import { web } from '../web/routes.ts';
 import { addressOf, type Names } from './address.ts';
 import { jsonError, serveAdmin } from './admin.ts';
+import { serveCallbackKey } from './callback-key.ts';
 import { asGatewayError } from './log.ts';
 import { serve } from './serve.ts';
 
@@ -29,6 +31,9 @@ export const app = new Hono<{ Bindings: Env }>({ getPath })
     return c.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' });
   })
   .post(`${ADMIN_PATH}:command`, (c) => serveAdmin(c.req.raw, c.env, c.req.param('command')))
+  .get(`${CALLBACK_KEYS_PATH}:bucket/:file`, (c) =>
+    serveCallbackKey(servicesOf(c.env), c.req.param('bucket'), c.req.param('file')),
+  )
   .route(OWN_ROUTES, web)
   .notFound((c) => c.json({ code: 'NoSuchEntity', message: 'The gateway has no such route.' }, 404))
   .onError((error) => jsonError(asGatewayError(error)));

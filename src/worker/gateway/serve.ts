@@ -2,10 +2,13 @@
 import { httpDate } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { GatewayError } from '../../portable/model/errors.ts';
+import { takeCallback } from '../dialects/callback/parse.ts';
+import { callBack } from '../dialects/callback/reply.ts';
 import { vendorHeaders } from '../dialects/codecs/replies.ts';
-import type { Reply } from '../dialects/dialect.ts';
+import type { ErrorContext, Reply } from '../dialects/dialect.ts';
 import { errorCode, errorReply } from '../dialects/errors.ts';
 import { echoHeaders } from '../mirror/trail.ts';
+import type { Written } from '../operations/put.ts';
 import { type Env, type Services, servicesOf } from '../operations/services.ts';
 import { addressOf, guessDialect, messageOf } from './address.ts';
 import { RequestContext, type WaitUntil } from './context.ts';
@@ -69,6 +72,12 @@ async function finish(context: RequestContext, reply: Reply, session?: Session, 
   return response;
 }
 
+const errorContext = ({ id, address }: RequestContext): ErrorContext => ({
+  requestId: id,
+  host: address.host,
+  resource: address.rawPath,
+});
+
 async function respond(context: RequestContext): Promise<Response> {
   const { request, services, address, requester } = context;
   let session: Session | undefined;
@@ -86,15 +95,29 @@ async function respond(context: RequestContext): Promise<Response> {
     context.preloading = preload(context);
     const { wire, command } = await parseRequest(context);
     context.operation = command.operation;
+    const callback = takeCallback(wire, command.operation);
+    if (callback) command.input.callbackUrls = callback.urls;
     session = new Session(context, wire, command, message.headers);
     wire.finish(command.operation);
     if (requester.principal && session.trail.length)
       Object.assign(context.replyHeaders, await echoHeaders(services, context.message));
-    return await finish(context, command.render((await session.run()) as never, session), session);
+    const result = await session.run();
+    let reply = command.render(result as never, session);
+    if (callback) {
+      const { bucket } = session;
+      const upload = {
+        ...(result as Written),
+        ...errorContext(context),
+        bucket,
+        sourceIp: requester.sourceIp,
+        reply,
+      };
+      reply = await callBack(services.master, wire, callback, upload);
+    }
+    return await finish(context, reply, session);
   } catch (thrown) {
     const error = asGatewayError(thrown);
-    const about = { requestId: context.id, host: address.host, resource: address.rawPath };
-    const reply = errorReply(context.dialect, error, about, request.method !== 'HEAD');
+    const reply = errorReply(context.dialect, error, errorContext(context), request.method !== 'HEAD');
     return await finish(context, reply, session, error);
   } finally {
     context.lease.release();

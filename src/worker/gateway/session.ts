@@ -1,5 +1,6 @@
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
+import { checkCallbackUrls } from '../../portable/model/callback.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
 import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
@@ -252,5 +253,6 @@ export class Session implements Call {
       this.#expectedOwner,
       upload,
     );
+    if (input.callbackUrls) checkCallbackUrls(this.bucket, input.callbackUrls);
   }
 }

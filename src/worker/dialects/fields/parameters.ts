@@ -5,7 +5,7 @@ const words = (text: string): ReadonlySet<string> => new Set(text.split(/\s+/));
 /** Sub-resources of any of the dialects. One without a route is a feature that the gateway lacks. */
 const SUBRESOURCES =
   words(`abac accelerate accessmonitor acl analytics annotation append asyncFetch attributes
-  bucketArchiveDirectRead bucketInfo callback callback-var ci-process cname comp cors default-storage-class delete
+  bucketArchiveDirectRead bucketInfo ci-process cname comp cors default-storage-class delete
   domain domaincertificate encryption httpsConfig intelligent-tiering intelligenttiering inventory legal-hold
   lifecycle live location logging metadataConfiguration metadataTable metaQuery metrics notification object-lock
   objectMeta origin ownershipControls part policy policyStatus publicAccessBlock qos referer rename renameObject

@@ -61,7 +61,8 @@ export function refuseOutsideFields(
 }
 
 export function fieldsAsHeaders(dialect: Dialect, fields: Fields): Fields {
-  if (fields.get('callback')) fail('NotImplemented', 'Upload callbacks are not supported.');
+  if (fields.get('callback') && !dialect.headers.callback)
+    fail('NotImplemented', 'Only OSS and COS uploads have callbacks.');
   const headers = new Map(fields);
   for (const [field, role, convert] of ALIASES) {
     const [value, header] = [fields.get(field), dialect.headers[role]];

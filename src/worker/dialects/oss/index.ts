@@ -22,6 +22,8 @@ export const oss: Dialect = {
   headers: headerNames(
     prefix,
     [
+      'callback',
+      'callback-var',
       'forbid-overwrite',
       'hash-crc64ecma',
       'next-append-position',
