@@ -1,9 +1,11 @@
 // The administration API, shared by the Worker and the CLI. A command is `POST /_putgate/admin/NAME` with a
 // JSON body, signed as SigV4 by the root key with the body's hash. A failure is `{ code, message }`.
+
 import * as v from 'valibot';
 import type { CallbackSummary } from './callback.ts';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
 import type { Amount, ImportProblem, ImportStatus } from './import.ts';
+import type { LinkSummary } from './link.ts';
 
 export const ADMIN_PATH = '/_putgate/admin/';
 
@@ -30,6 +32,11 @@ export const ADMIN_INPUTS = {
   }),
   'key.list': v.strictObject({ account: v.optional(name) }),
   'key.revoke': v.strictObject({ accessKeyId }),
+  'link.list': v.strictObject({ bucket: v.optional(bucket), all: flag, cursor: v.optional(v.string()) }),
+  'link.revoke': v.strictObject({
+    id: matching(/^AKID[0-9A-F]{24}$/, 'use the access key id of a link or token: AKID and 24 hex digits'),
+    cursor: v.optional(v.string()),
+  }),
   'kms.create': kmsKey,
   'kms.list': v.strictObject({ account: v.optional(name) }),
   'kms.rotate': kmsKey,
@@ -124,6 +131,10 @@ export interface AdminResults {
   'key.create': KeySummary & { secretAccessKey: string };
   'key.list': KeySummary[];
   'key.revoke': KeySummary;
+  /** Call either again with `cursor` until there is none. */
+  'link.list': { links: LinkSummary[]; cursor?: string };
+  /** `bucket` is absent for a token that was not listed. */
+  'link.revoke': { id: string; bucket?: string; label?: string; cursor?: string };
   'kms.create': KmsKeySummary;
   'kms.list': KmsKeySummary[];
   'kms.rotate': KmsKeySummary;

@@ -62,6 +62,8 @@ export interface BucketSettings extends BucketOptions, QuotaSettings {
   /** The key that wraps managed data keys, itself sealed by the master key. */
   sealedKey: string;
   mirrors: Mirror[];
+  /** The ids of revoked tokens that may be for this bucket. The registry has the original. */
+  revokedTokens?: string[];
   callbacks?: CallbackSettings;
 }
 

@@ -2,6 +2,7 @@ import { type Bytes, GiB, utf8Length } from '../lib/bytes.ts';
 import type { Acl } from './acl.ts';
 import type { Envelope } from './encryption.ts';
 import { fail } from './errors.ts';
+import type { Charge } from './link.ts';
 
 export const MAX_PUT_SIZE = 5 * GiB;
 export const MAX_PARTS = 10_000;
@@ -195,6 +196,10 @@ export interface Upload {
   facts: Facts;
   /** The traffic limit that it was started with, in bytes a second. */
   rate?: number;
+  /** The link or token that started it, if its use is counted. */
+  link?: string;
+  /** Its type is checked on part 1, so it must begin with that part. */
+  needsFirstPart?: boolean;
 }
 
 /** Values of policy condition keys, by the key's name in lower case. */
@@ -215,6 +220,8 @@ export interface WriteConditions {
   existingTags?: Pair[];
   minSize?: number;
   maxSize?: number;
+  /** The link or token whose use the write counts towards. */
+  charge?: Charge;
   /** The ETag at the bucket's origin, or null for no object. It counts while the key is left to the origin. */
   atOrigin?: string | null;
 }

@@ -8,6 +8,7 @@ import type { Handlers } from './handler.ts';
 import { IMPORT_COMMANDS } from './imports.ts';
 import { KEY_COMMANDS } from './keys.ts';
 import { KMS_COMMANDS } from './kms.ts';
+import { LINK_COMMANDS } from './links.ts';
 import { MIRROR_COMMANDS } from './mirrors.ts';
 import { REWRAP_COMMANDS } from './rewrap.ts';
 import { VERIFY_COMMANDS } from './verify.ts';
@@ -16,6 +17,7 @@ const COMMANDS: Handlers<AdminCommand> = {
   ...CALLBACK_COMMANDS,
   ...KEY_COMMANDS,
   ...KMS_COMMANDS,
+  ...LINK_COMMANDS,
   ...MIRROR_COMMANDS,
   ...IMPORT_COMMANDS,
   ...REWRAP_COMMANDS,

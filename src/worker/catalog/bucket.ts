@@ -61,9 +61,16 @@ export class Bucket extends DurableObject<CatalogEnv> {
     create: (settings: BucketSettings): Promise<BucketSettings> =>
       this.#inTurn(async (existing) => {
         if (existing) return existing;
-        await this.#enter('created', settings);
+        const revokedTokens = await registryOf(this.env)('revokedTokensOf', settings.name);
+        await this.#enter('created', { ...settings, revokedTokens });
         await this.#settle();
-        return this.#state?.settings ?? settings;
+        // A token that was revoked just now did not find this bucket in the registry.
+        return this.#learnRevocations(this.#state?.settings ?? settings);
+      }),
+
+    learnRevocations: (_: null): Promise<void> =>
+      this.#inTurn(async (settings) => {
+        if (settings) await this.#learnRevocations(settings);
       }),
 
     /** With `ifEpoch`, the change is refused when another came between. */
@@ -130,6 +137,15 @@ export class Bucket extends DurableObject<CatalogEnv> {
   async #outwaitCorsLeases(): Promise<void> {
     const left = this.#corsLeasedAt + KEY_TRUSTED_FOR - Date.now();
     if (left > 0) await sleep(Math.min(left, KEY_TRUSTED_FOR));
+  }
+
+  async #learnRevocations(before: BucketSettings): Promise<BucketSettings> {
+    const revokedTokens = await registryOf(this.env)('revokedTokensOf', before.name);
+    if (String(revokedTokens) === String(before.revokedTokens)) return before;
+    const settings = { ...before, revokedTokens, epoch: before.epoch + 1 };
+    await this.#enter('changed', settings);
+    await this.#settle();
+    return settings;
   }
 
   #settleLater(): Promise<void> {

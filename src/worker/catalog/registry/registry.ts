@@ -5,6 +5,7 @@ import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import * as accounts from './accounts.ts';
 import * as buckets from './buckets.ts';
 import * as kms from './kms.ts';
+import * as links from './links.ts';
 import * as quotas from './quotas.ts';
 
 const MIGRATIONS = [
@@ -17,9 +18,18 @@ const MIGRATIONS = [
      name TEXT PRIMARY KEY, id TEXT NOT NULL, owner TEXT NOT NULL, created_at INTEGER NOT NULL, location TEXT
    ) WITHOUT ROWID;
    CREATE INDEX buckets_by_owner ON buckets (owner, name);`,
+
+  `CREATE TABLE links (
+     id TEXT PRIMARY KEY, parent TEXT NOT NULL, bucket TEXT NOT NULL, listed_at INTEGER NOT NULL,
+     expires_at INTEGER NOT NULL, revoked_at INTEGER, record TEXT NOT NULL
+   ) WITHOUT ROWID;
+   CREATE INDEX links_by_parent ON links (parent, expires_at);
+   -- An empty bucket stands for every bucket.
+   CREATE TABLE revoked_tokens (id TEXT PRIMARY KEY, bucket TEXT NOT NULL, until INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE INDEX revoked_tokens_by_bucket ON revoked_tokens (bucket);`,
 ];
 
-const API = { ...accounts, ...buckets, ...kms, ...quotas };
+const API = { ...accounts, ...buckets, ...kms, ...links, ...quotas };
 export type RegistryApi = typeof API;
 
 /** The deployment's directory of accounts, keys and bucket names. */

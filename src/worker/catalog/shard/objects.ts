@@ -1,4 +1,5 @@
 // The calls that read and change objects. The shard runs each change in one transaction.
+
 import { fail } from '../../../portable/model/errors.ts';
 import type { Replication, Trail } from '../../../portable/model/mirror.ts';
 import {
@@ -20,6 +21,7 @@ import { checkRetentionChange, checkUnlocked, defaultRetention } from '../../../
 import { type Outcome, refusalOf } from '../rpc.ts';
 import { checkConditions, checkFinalSize } from './conditions.ts';
 import { enqueue, replicationOf } from './deliveries.ts';
+import { chargeWrite } from './link-use.ts';
 import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
 import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
@@ -110,6 +112,7 @@ export function commit(
   const receipt = publish(store, input, object);
   const place = object.content.kind === 'single' ? undefined : { content: piece.id, number: 1, start: 0 };
   recordPiece(store, piece, receipt, place);
+  chargeWrite(store, input.conditions.charge, 1, object.content.size);
   return receipt;
 }
 
@@ -138,6 +141,7 @@ export function append(
   const receipt = { versionId: latest.versionId, modifiedAt: Math.max(store.now, latest.modifiedAt) };
   updateVersion(store.db, { ...latest, ...receipt, object: { ...latest.object, content } });
   recordPiece(store, piece, receipt, { content: content.id, number: content.pieces, start: position });
+  chargeWrite(store, input.conditions.charge, 0, piece.size);
   enqueue(store, key, input.trail);
   return receipt;
 }

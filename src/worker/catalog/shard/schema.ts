@@ -88,4 +88,36 @@ export const MIGRATIONS = [
   `ALTER TABLE versions ADD COLUMN usage TEXT;  -- the shard's totals just after the row was inserted
    INSERT INTO state (name, value) SELECT 'usage', '{"cursor":{"table":"uploads","key":"","id":""}}'
      WHERE EXISTS (SELECT 1 FROM versions) OR EXISTS (SELECT 1 FROM uploads);`,
+
+  `-- What each link or token has stored in finished files.
+   CREATE TABLE link_totals (
+     link TEXT PRIMARY KEY,
+     files INTEGER NOT NULL,
+     bytes INTEGER NOT NULL,
+     expires_at INTEGER NOT NULL
+   ) WITHOUT ROWID;
+   CREATE INDEX link_totals_by_expiry ON link_totals (expires_at);
+
+   -- A link's share of an unfinished multipart upload. "files" is 1 if the link started it.
+   CREATE TABLE link_uploads (
+     upload TEXT NOT NULL,
+     link TEXT NOT NULL,
+     key TEXT NOT NULL,
+     files INTEGER NOT NULL,
+     bytes INTEGER NOT NULL,
+     touched_at INTEGER NOT NULL,
+     expires_at INTEGER NOT NULL,
+     PRIMARY KEY (upload, link)
+   ) WITHOUT ROWID;
+   CREATE INDEX link_uploads_by_link ON link_uploads (link);
+
+   -- Shares of the budgets that this shard keeps, set aside for writes that are about to commit.
+   CREATE TABLE link_reservations (
+     id TEXT PRIMARY KEY,
+     link TEXT NOT NULL,
+     shard INTEGER NOT NULL,
+     files INTEGER NOT NULL,
+     bytes INTEGER NOT NULL
+   ) WITHOUT ROWID;
+   CREATE INDEX link_reservations_by_link ON link_reservations (link);`,
 ];

@@ -8,7 +8,7 @@ import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
-import { bucketOf, meterOf } from '../stubs.ts';
+import { bucketOf, meterOf, shardAt } from '../stubs.ts';
 import { Capacity } from './capacity.ts';
 import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
 import { type Courier, Dispatcher } from './dispatcher.ts';
@@ -19,6 +19,8 @@ import { type ImporterApi, importJobs } from './import-jobs.ts';
 import { forgetOrigin } from './imports.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
 import { KeyCheck } from './key-check.ts';
+import { BudgetKeeper, recountLink } from './link-budget.ts';
+import { cancelReservation, useOfLinks } from './link-use.ts';
 import { listObjects, listUploads, listVersions } from './listing.ts';
 import {
   AFTER_FAILURE,
@@ -55,6 +57,7 @@ const READS = {
   listUploads,
   findUpload,
   listParts,
+  useOfLinks,
   mirrorStatus,
   ...READ_THROUGH_READS,
 };
@@ -67,6 +70,8 @@ const WRITES = {
   commitPart,
   completeUpload,
   abortUpload,
+  recountLink,
+  cancelReservation,
   retryMirror,
   usage,
   ...READ_THROUGH_WRITES,
@@ -82,7 +87,11 @@ const GROWING = new Set([
   'commitCopyPiece',
 ]);
 
-export type ShardApi = typeof READS & typeof WRITES & Shard['control'] & Shard['ongoing'];
+export type ShardApi = typeof READS &
+  typeof WRITES &
+  Shard['control'] &
+  Shard['ongoing'] &
+  BudgetKeeper['api'];
 
 const stale = (): never =>
   fail('StaleSettings', "The bucket's settings changed during the request. Try again.");
@@ -107,6 +116,12 @@ export class Shard extends DurableObject<CatalogEnv> {
     identity: () => this.#identity,
     send: (report) => meterOf(this.env, report.bucket.owner)('reportUsage', report),
   });
+  readonly #budgets: BudgetKeeper = new BudgetKeeper({
+    store: () => this.#store(),
+    transact: (work) => this.#transact(work),
+    recount: (index, input) => shardAt(this.env, this.#store().bucket, index)('recountLink', input),
+  });
+
   readonly #keyCheck = new KeyCheck(this.env);
   readonly #host: MaintenanceHost = {
     env: this.env,
@@ -198,6 +213,7 @@ export class Shard extends DurableObject<CatalogEnv> {
       this.#capacity.check(this.#db, identity.bucket);
       checkQuota(this.#store(), 'bytes');
     }
+    if (name in this.#budgets.api) return invoke(this.#budgets.api, name, input);
     if (name in READS) return invoke(READS, name, input, this.#store());
     const piece = (input as { piece?: Piece } | null)?.piece;
     if (piece) this.#hold.admit(piece, this.#store());

@@ -1,4 +1,5 @@
 // Multipart uploads in progress.
+
 import { DAY } from '../../../portable/lib/time.ts';
 import { fail, noSuchUpload } from '../../../portable/model/errors.ts';
 import type {
@@ -12,6 +13,7 @@ import type {
 import type { Database } from '../database.ts';
 import { checkSize } from './conditions.ts';
 import { Counters } from './counters.ts';
+import { chargeCompletion, chargeUpload, refundUpload } from './link-use.ts';
 import { precheck, publish, type Receipt, type Write } from './objects.ts';
 import { discardContent, discardPart, keepReceipt, placePiece, receiptOf, recordPiece } from './pieces.ts';
 import type { Store } from './store.ts';
@@ -36,9 +38,10 @@ export function startUpload(
   { upload, conditions }: { upload: Upload; conditions: WriteConditions },
   store: Store,
 ) {
-  precheck({ key: upload.key, conditions }, store);
   const named = { key: upload.key, uploadId: upload.id };
   if (rowOf(store.db, named)) return;
+  precheck({ key: upload.key, conditions }, store);
+  chargeUpload(store, conditions.charge, named, { files: 1, bytes: 0 });
   const values = [upload.key, upload.id, JSON.stringify(upload), store.now];
   store.db.run('INSERT INTO uploads VALUES (?, ?, ?, 0, ?)', ...values);
   new Counters(store.db).countUpload(named, { uploads: 1 }).save();
@@ -75,6 +78,7 @@ export function commitPart(
   const [earlier] = partsOf(db, uploadId, number - 1, 1).filter((part) => part.number === number);
   const bytes = row.bytes + piece.size - (earlier?.size ?? 0);
   checkSize(bytes, input.conditions);
+  chargeUpload(store, input.conditions.charge, input, { files: 0, bytes: bytes - row.bytes });
   if (earlier) discardPart(store, earlier.id);
   recordPiece(store, piece, { modifiedAt: now }, { content: uploadId, number });
   db.run('UPDATE uploads SET bytes = ?, touched_at = ? WHERE key = ? AND id = ?', bytes, now, key, uploadId);
@@ -143,6 +147,7 @@ export function completeUpload(
     start += size;
   }
   for (const id of unused.keys()) discardPart(store, id);
+  chargeCompletion(store, input.conditions.charge, uploadId, content.size);
   const completion = { ...receipt, upload: { ...upload, attributes }, content };
   keepReceipt(store, uploadId, completion, DAY);
   return completion;
@@ -150,6 +155,7 @@ export function completeUpload(
 
 export function dropUpload(store: Store, { key, uploadId }: Named): void {
   closeUpload(store.db, { key, uploadId });
+  refundUpload(store, uploadId);
   discardContent(store, { id: uploadId, kind: 'multipart', size: 0 });
 }
 
