@@ -4,11 +4,27 @@ import { calls, scale } from './cases/catalog.ts';
 import { distance } from './cases/distance.ts';
 import { large, stages } from './cases/large.ts';
 import { crowd, huge } from './cases/memory.ts';
+import { neighbour } from './cases/neighbour.ts';
 import { pace } from './cases/pace.ts';
+import { ahead, resets, slow } from './cases/slow.ts';
 import { small } from './cases/small.ts';
 import { missed } from './report.ts';
 
-const CASES = { small, large, stages, calls, distance, scale, pace, crowd, huge };
+const CASES = {
+  small,
+  large,
+  stages,
+  calls,
+  distance,
+  scale,
+  pace,
+  crowd,
+  huge,
+  slow,
+  neighbour,
+  resets,
+  ahead,
+};
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 const unknown = names.find((name) => !Object.hasOwn(CASES, name));

@@ -74,6 +74,7 @@ export async function stages() {
   const body = Buffer.concat([...syntheticBody(SIZE)]);
   const [size, crc64, md5] = [SIZE * MiB, crc64Of(body), digestOf('md5', [body])];
   const [PLAIN, FULL] = ['plain PUT', 'with MD5, CRC32 trailer and encryption'];
+  const RUNTIME = "the runtime's MD5 and AES-GCM alone";
   const results = await withServer(({ url }) => {
     const stage = (route, sent, expected) => async () => {
       const reply = await exchange({
@@ -90,15 +91,14 @@ export async function stages() {
       'only reading': stage('read', body, { size }),
       [PLAIN]: stage('plain', body, { size, crc64, stored: size }),
       [FULL]: stage('full', withTrailer(body), { size, crc64, md5, stored: size + 16 * (size / 65_536 + 1) }),
-      "the runtime's MD5 and AES-GCM alone": stage('primitives', body, {
+      [RUNTIME]: stage('primitives', body, {
         size,
         md5,
         stored: size + 16 * (size / 65_536),
       }),
     });
   });
-  printSpeeds(`The stages of a ${SIZE} MiB body, into a discarding sink`, results, {
-    [PLAIN]: 0.55,
-    [FULL]: 0.25,
-  });
+  const { [RUNTIME]: runtime, [FULL]: full, ...plain } = results;
+  printSpeeds(`The stages of a ${SIZE} MiB body, into a discarding sink`, plain, { [PLAIN]: 0.55 });
+  printSpeeds('The same, encrypted', { [RUNTIME]: runtime, [FULL]: full }, { [FULL]: 0.9 });
 }

@@ -1,27 +1,9 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
+import { INSPECTED, isolatePeakOf, peakOf, sampleDuring } from '../heap.ts';
 import { checkEtag, digestOf, exchange, MiB, syntheticBody } from '../load.ts';
 import { printTable, target } from '../report.ts';
-import { inspect, signed, withServer } from '../server.ts';
-
-const INSPECTED = { shared: { inspectorPort: 0 } };
-
-/** V8's account of the Worker's own isolate, garbage included, for as long as `work` runs. */
-async function sampleDuring(server, work) {
-  const devtools = await inspect(server);
-  let running = true;
-  const done = work().finally(() => (running = false));
-  const samples = [];
-  while (running) {
-    samples.push(await devtools.send('Runtime.getHeapUsage'));
-    await Promise.race([done, new Promise((resolve) => setTimeout(resolve, 50))]);
-  }
-  devtools.close();
-  return samples;
-}
-
-const peakOf = (samples, ...fields) =>
-  Math.max(...samples.map((sample) => fields.reduce((sum, field) => sum + sample[field], 0))) / MiB;
+import { signed, withServer } from '../server.ts';
 
 /** On a new workerd, whose peaks are taken before the object is read back. */
 function putAndReadBack(mebibytes, chunked) {
@@ -39,7 +21,7 @@ function putAndReadBack(mebibytes, chunked) {
       sink: (chunk) => hash.update(chunk),
     });
     assert.equal(hash.digest('hex'), md5);
-    return { resident, isolate: peakOf(samples, 'totalSize', 'embedderHeapUsedSize', 'backingStorageSize') };
+    return { resident, isolate: isolatePeakOf(samples) };
   }, INSPECTED);
 }
 
