@@ -6,7 +6,7 @@ const MOST_AHEAD = 5;
 // An open blob should not wait long for its turn.
 const MOST_BYTES_AHEAD = 16 * MiB;
 
-export interface Opened<Range> {
+export interface Opened<Range = BlobRange> {
   range: Range;
   body: ReadableStream;
 }

@@ -52,6 +52,10 @@ export class ContentReader {
     );
   }
 
+  get isEncrypted(): boolean {
+    return this.#keys.layers > 0;
+  }
+
   /** The pieces with numbers above `after`. */
   async pieces(after: number, limit: number): Promise<PlacedPiece[]> {
     const { catalog, version, piece } = this.#object;
@@ -64,6 +68,16 @@ export class ContentReader {
   /** Reserves its own memory, so the first block can fail with SlowDown. */
   blocks(start: number, end: number, lease = this.#backgroundLease()): Blocks {
     return this.#read(this.#spans(start, end), end - start, this.#keys, lease);
+  }
+
+  /** R2's own streams, in order. Only for an object that is not encrypted. */
+  async *bodies(start: number, end: number): AsyncGenerator<Opened> {
+    const blobs = new ReadAhead(this.#ranges(this.#spans(start, end), NO_KEYS));
+    try {
+      for (let blob = await blobs.next(); blob; blob = await blobs.next()) yield blob;
+    } finally {
+      await blobs.close();
+    }
   }
 
   blocksOf(piece: PlacedPiece): Blocks {

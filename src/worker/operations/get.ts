@@ -3,14 +3,10 @@ import type { CustomerKey } from '../../portable/model/encryption.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { type Checksum, matchesEtag, needsRestore, type ObjectVersion } from '../../portable/model/object.ts';
 import type { ByteRange, ReadConditions } from '../../portable/model/requests.ts';
-import { resume, streamOf } from '../stream/blocks.ts';
-import { Lease } from '../stream/budget.ts';
-import { paced } from '../stream/pace.ts';
-import { transferShare } from '../stream/shares.ts';
 import { NO_KEYS } from '../vault/data-keys.ts';
 import type { Call, Located } from './call.ts';
 import { ContentReader } from './content.ts';
-import { heldWhileRead } from './read-hold.ts';
+import { openDownload } from './download.ts';
 
 interface ReadInput {
   versionId?: string;
@@ -83,25 +79,6 @@ async function chooseSpan(
   return { start: piece.start, end: piece.start + piece.size, checksum };
 }
 
-/** Reads a block before it returns, so that an object that is bad from its first byte gets an error status. */
-async function openBody(
-  call: Call,
-  reader: ContentReader,
-  { start, end }: Span,
-): Promise<ReadableStream | undefined> {
-  if (start === end) return undefined;
-  // The body outlives the request's own lease.
-  const lease = new Lease(transferShare(call));
-  const throttles = call.throttles();
-  const held = heldWhileRead(call.target, reader.blocks(start, end, lease), end - start, throttles);
-  const blocks = held[Symbol.asyncIterator]();
-  const first = await blocks.next();
-  const { readable, done } = streamOf(paced(resume(first, blocks), throttles), end - start);
-  // The reply keeps this going. Background work would outlive a client that hangs up, and keep its lease alive.
-  done.catch(() => call.background(done));
-  return readable;
-}
-
 /** A description needs no KMS key, so it works while one is disabled. A customer's key is always checked. */
 function describer(call: Call, customerKey: CustomerKey | undefined): Promise<ContentReader> | ContentReader {
   const { services, target } = call;
@@ -124,7 +101,7 @@ export async function getObject(call: Call, input: GetInput): Promise<Read> {
   if (withBody) checkRestored(version);
   const span = await chooseSpan(reader, version, input);
   const body = withBody
-    ? await openBody(call, reader, span ?? { start: 0, end: version.object.content.size })
+    ? await openDownload(call, reader, span ?? { start: 0, end: version.object.content.size })
     : undefined;
   return { ...target, span, body };
 }

@@ -1,6 +1,5 @@
 // A replaced version's blobs stay for 15 minutes at least. A read that takes longer must ask its shard to keep them.
 import { DAY, HOUR, MINUTE, SECOND } from '../../portable/lib/time.ts';
-import type { Blocks } from '../../portable/model/payload.ts';
 import { GRACE } from '../catalog/shard/pieces.ts';
 import type { Throttle } from '../stream/pace.ts';
 import { SMALL_BLOCK } from '../stream/read-buffer.ts';
@@ -45,7 +44,11 @@ class ReadHold {
   }
 }
 
-async function* holding(blocks: Blocks, hold: ReadHold, expectedMs: number): Blocks {
+async function* holding<Block>(
+  blocks: AsyncIterable<Block>,
+  hold: ReadHold,
+  expectedMs: number,
+): AsyncIterable<Block> {
   // For a client that has paused, and so asks for no block.
   const timer = setInterval(() => hold.isDue() && hold.extend(), CHECK_EVERY);
   try {
@@ -60,12 +63,12 @@ async function* holding(blocks: Blocks, hold: ReadHold, expectedMs: number): Blo
 }
 
 /** Keeps the object's blobs while `length` bytes of it are read. A read of under five minutes makes no call. */
-export function heldWhileRead(
+export function heldWhileRead<Block>(
   object: Located,
-  blocks: Blocks,
+  blocks: AsyncIterable<Block>,
   length: number,
   throttles: readonly Throttle[],
-): Blocks {
+): AsyncIterable<Block> {
   if (length <= SMALL_BLOCK) return blocks;
   const rate = Math.min(...throttles.map((throttle) => throttle.bytesPerSecond));
   return holding(blocks, new ReadHold(object), (length / rate) * SECOND);

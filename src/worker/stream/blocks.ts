@@ -51,8 +51,11 @@ export async function* rechunk(blocks: Blocks, size: number): Blocks {
   yield cutter.rest;
 }
 
-/** Hands back a block that was read ahead, and then the rest. */
-export async function* resume(first: IteratorResult<Bytes>, rest: AsyncIterator<Bytes>): Blocks {
+/** Hands back an item that was read ahead, and then the rest. */
+export async function* resume<Item>(
+  first: IteratorResult<Item>,
+  rest: AsyncIterator<Item>,
+): AsyncIterable<Item> {
   try {
     for (let next = first; !next.done; next = await rest.next()) yield next.value;
   } finally {
@@ -65,7 +68,8 @@ export async function* readThrough(buffer: ReadBuffer, stream: ReadableStream): 
   const reader = stream.getReader({ mode: 'byob' });
   try {
     for (;;) {
-      const { value, done } = await reader.read(buffer.lend());
+      const space = buffer.lend();
+      const { value, done } = await reader.readAtLeast(space.length, space);
       if (value?.length) yield value;
       if (value) buffer.takeBack(value);
       if (done) return;
