@@ -15,10 +15,12 @@ const WORKER = [
   'operations',
   'dialects',
   'mirror',
+  'events',
   'read-through',
   'admin',
   'web',
   'gateway',
+  'deliverer.ts',
   'index.ts',
 ];
 

@@ -5,7 +5,8 @@ export { AccessKey } from './catalog/access-key.ts';
 export { Bucket } from './catalog/bucket.ts';
 export { Registry } from './catalog/registry/registry.ts';
 export { Shard } from './catalog/shard/shard.ts';
-export { Courier } from './mirror/courier.ts';
+// Projects that `putgate init` wrote export it under this name.
+export { Deliverer as Courier } from './deliverer.ts';
 export type { Env };
 
 const worker: ExportedHandler<Env> = { fetch: app.fetch };

@@ -118,6 +118,8 @@ export interface MirrorStatus {
   problems: { key: string; error: string }[];
   lastError?: { at: number; key: string; error: string };
   backfill?: { queued: number; scanning: boolean };
+  /** Who may read the bucket has changed, and not every object's ACL has been queued yet. */
+  reviewingAcls?: boolean;
 }
 
 export interface RegionSummary {

@@ -7,6 +7,7 @@ import type { Mirror } from './mirror.ts';
 import type { Pair, Retention, StorageClass } from './object.ts';
 import type { Region } from './settings.ts';
 import type { QuotaSettings } from './usage.ts';
+import { checkRules, type NotificationRule, type Webhook } from './webhook.ts';
 
 export const OWNERSHIPS = ['BucketOwnerEnforced', 'BucketOwnerPreferred', 'ObjectWriter'] as const;
 export type Ownership = (typeof OWNERSHIPS)[number];
@@ -62,13 +63,17 @@ export interface BucketSettings extends BucketOptions, QuotaSettings {
   /** The key that wraps managed data keys, itself sealed by the master key. */
   sealedKey: string;
   mirrors: Mirror[];
+  webhooks?: Webhook[];
+  notifications?: NotificationRule[];
   /** The ids of revoked tokens that may be for this bucket. The registry has the original. */
   revokedTokens?: string[];
   callbacks?: CallbackSettings;
 }
 
 export type BucketChange = Partial<
-  BucketOptions & QuotaSettings & Pick<BucketSettings, 'callbacks' | 'mirrors' | 'sealedKey'>
+  BucketOptions &
+    QuotaSettings &
+    Pick<BucketSettings, 'callbacks' | 'mirrors' | 'webhooks' | 'notifications' | 'sealedKey'>
 >;
 
 export interface BucketEntry {
@@ -88,6 +93,7 @@ export const aclsAreOff = (bucket: BucketOptions): boolean => bucket.ownership =
 /** The rules that tie one option to another. They are checked where changes are serialized. */
 export function checkChange(bucket: BucketSettings, change: BucketChange): void {
   const next = { ...bucket, ...change };
+  if (change.notifications) checkRules(change.notifications, next.webhooks ?? []);
   if (change.versioning === 'Suspended' && bucket.lock) {
     fail('InvalidBucketState', 'Versioning cannot be suspended on a bucket with Object Lock.');
   }

@@ -11,6 +11,7 @@ import { notAdded, probeWriting } from '../mirror/probe.ts';
 import { OriginReader, readStamp } from '../read-through/origin-reader.ts';
 import { probeReading } from '../read-through/probe.ts';
 import type { HandlersOf } from './handler.ts';
+import { retryDeliveries } from './retry.ts';
 
 const summary = ({ id: _, sealedSecret: __, backfills: ___, ...shown }: Mirror): MirrorSummary => shown;
 
@@ -21,7 +22,7 @@ const named = (bucket: BucketSettings, name: string): Mirror =>
 const chosen = (bucket: BucketSettings, name: string | undefined): Mirror[] =>
   name ? [named(bucket, name)] : bucket.mirrors;
 
-function originOf(endpoint: string): string {
+function parseEndpoint(endpoint: string): string {
   const url = URL.parse(endpoint);
   if (url && /^https?:$/.test(url.protocol) && !url.username && !url.search && !url.hash) {
     return url.origin + url.pathname.replace(/\/+$/, '');
@@ -62,6 +63,7 @@ function total(name: string, shards: MirrorStatus[]): MirrorStatus {
     skipped: sum((shard) => shard.skipped),
     problems: shards.flatMap((shard) => shard.problems).slice(0, PROBLEMS_SHOWN),
     lastError: shards.flatMap((shard) => shard.lastError ?? []).sort((a, b) => b.at - a.at)[0],
+    reviewingAcls: shards.some((shard) => shard.reviewingAcls) || undefined,
     backfill: shards[0]?.backfill && {
       queued: sum((shard) => shard.backfill?.queued ?? 0),
       scanning: shards.some((shard) => shard.backfill?.scanning),
@@ -88,7 +90,7 @@ export const MIRROR_COMMANDS: HandlersOf<'mirror'> = {
     const sealedSecret = await master.seal(secretAccessKey, `mirror ${id}`);
     const mirror = {
       ...input,
-      endpoint: originOf(input.endpoint),
+      endpoint: parseEndpoint(input.endpoint),
       id,
       sealedSecret,
       backfills: Number(backfill),
@@ -118,10 +120,7 @@ export const MIRROR_COMMANDS: HandlersOf<'mirror'> = {
 
   async 'mirror.retry'({ env, directory }, input) {
     const bucket = await directory.freshBucket(input.bucket);
-    const calls = chosen(bucket, input.name).flatMap((mirror) =>
-      shardsOf(env, bucket).map((shard) => shard('retryMirror', mirror)),
-    );
-    return { retried: (await Promise.all(calls)).reduce((all, count) => all + count, 0) };
+    return retryDeliveries(env, bucket, chosen(bucket, input.name));
   },
 
   async 'mirror.backfill'({ directory }, input) {

@@ -5,6 +5,7 @@ import { randomId } from '../../portable/model/ids.ts';
 import { Database } from './database.ts';
 import { Meter } from './meter.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
+import { type Delivery, deliverFrom } from './sender.ts';
 import { bucketOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1'];
@@ -27,6 +28,9 @@ export class AccessKey extends DurableObject<CatalogEnv> {
 
   readonly api = {
     ...this.#usage.api,
+
+    /** In use only under the name of a sender. */
+    deliver: (delivery: Delivery) => deliverFrom(this.ctx, delivery),
 
     read: (_: null) => this.#db.get<KeyRecord>('key'),
 

@@ -18,6 +18,16 @@ export const accessKeyOf = (env: CatalogEnv, accessKeyId: string): Caller<Access
 export const meterOf = (env: CatalogEnv, account: string): Caller<Meter['api']> =>
   caller(() => env.KEYS.getByName(`usage/${account}`, homeOf(env)));
 
+/** It lives among the access keys too. It sees objects' names, so it keeps to the bucket's jurisdiction. */
+export function senderOf(
+  env: CatalogEnv,
+  { pin }: BucketSettings,
+  name: string,
+): Caller<Pick<AccessKeyApi, 'deliver'>> {
+  const namespace = pin?.jurisdiction ? env.KEYS.jurisdiction(pin.jurisdiction) : env.KEYS;
+  return caller(() => namespace.getByName(`sender/${name}`, homeOf(env, pin)));
+}
+
 /** It must be found by name alone, so it can take a hint but no jurisdiction. It holds no object's name. */
 export const bucketOf = (env: CatalogEnv, name: string, pin?: BucketSettings['pin']): Caller<BucketApi> =>
   caller(() => env.BUCKETS.getByName(name, homeOf(env, pin)));

@@ -10,7 +10,7 @@ import { gatherFields } from './fields/gather.ts';
 import { type Field, type Place, verdictOn } from './fields/rules.ts';
 import type { Role } from './roles.ts';
 
-export { CONTENT_HEADER, TRAIL_HEADER } from './fields/gather.ts';
+export { CONTENT_HEADER, STAMPS_HEADER } from './fields/gather.ts';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
 const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/;

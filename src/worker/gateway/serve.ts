@@ -7,7 +7,7 @@ import { callBack } from '../dialects/callback/reply.ts';
 import { vendorHeaders } from '../dialects/codecs/replies.ts';
 import type { ErrorContext, Reply } from '../dialects/dialect.ts';
 import { errorCode, errorReply } from '../dialects/errors.ts';
-import { echoHeaders } from '../mirror/trail.ts';
+import { echoHeaders } from '../mirror/stamps.ts';
 import type { Written } from '../operations/put.ts';
 import { type Env, type Services, servicesOf } from '../operations/services.ts';
 import { addressOf, guessDialect, messageOf } from './address.ts';
@@ -99,7 +99,7 @@ async function respond(context: RequestContext): Promise<Response> {
     if (callback) command.input.callbackUrls = callback.urls;
     session = new Session(context, wire, command, message.headers);
     wire.finish(command.operation);
-    if (requester.principal && session.trail.length)
+    if (requester.principal && session.stamps.length)
       Object.assign(context.replyHeaders, await echoHeaders(services, context.message));
     const result = await session.run();
     let reply = command.render(result as never, session);

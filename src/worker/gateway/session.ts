@@ -16,7 +16,7 @@ import type { FoundUpload } from '../catalog/shard/uploads.ts';
 import { takeRate } from '../dialects/codecs/params.ts';
 import type { Command } from '../dialects/dialect.ts';
 import type { Wire } from '../dialects/wire.ts';
-import { trailOf } from '../mirror/trail.ts';
+import { stampsIn } from '../mirror/stamps.ts';
 import type { Call, Located } from '../operations/call.ts';
 import { OPERATIONS } from '../operations/index.ts';
 import { Incoming } from '../stream/incoming.ts';
@@ -36,7 +36,7 @@ export class Session implements Call {
   readonly services;
   readonly bucketName;
   readonly key;
-  readonly trail;
+  readonly stamps;
   readonly lease;
   readonly rate;
   readonly #context: RequestContext;
@@ -65,7 +65,7 @@ export class Session implements Call {
     this.bucketName = wire.bucket;
     this.key = wire.key;
     this.rate = takeRate(wire);
-    this.trail = trailOf(headers);
+    this.stamps = stampsIn(headers);
   }
 
   get principal(): Principal | undefined {
@@ -134,6 +134,11 @@ export class Session implements Call {
   }
 
   readonly client = (): ClientPlace => edgeFacts(this.#context.request);
+
+  describeRequest(): ReturnType<Call['describeRequest']> {
+    const { id, requester } = this.#context;
+    return { id, sourceIp: requester.sourceIp, method: requester.method, operation: this.#operation };
+  }
 
   background(work: Promise<unknown>): void {
     this.#context.background(work);

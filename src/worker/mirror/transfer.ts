@@ -28,7 +28,7 @@ export interface Transfer {
   /** They describe the object. */
   headers: Record<string, string>;
   /** They go on the request that makes it visible. */
-  trailHeaders: Record<string, string>;
+  stampHeaders: Record<string, string>;
 }
 
 function checkReceipt(
@@ -79,7 +79,7 @@ async function sendRange(
 
 export async function sendWhole(transfer: Transfer): Promise<void> {
   await sendRange(transfer, 0, transfer.content.size, {
-    headers: { ...transfer.headers, ...transfer.trailHeaders },
+    headers: { ...transfer.headers, ...transfer.stampHeaders },
   });
 }
 
@@ -105,7 +105,7 @@ export async function sendParts(transfer: Transfer, { uploadId, parts }: Progres
     method: 'POST',
     key,
     query: { uploadId },
-    headers: { 'content-type': 'application/xml', ...transfer.trailHeaders },
+    headers: { 'content-type': 'application/xml', ...transfer.stampHeaders },
     body: xmlDocument('CompleteMultipartUpload', {
       Part: parts.map(({ etag }, at) => ({ PartNumber: at + 1, ETag: etag })),
     }),

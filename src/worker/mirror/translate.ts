@@ -1,37 +1,34 @@
 import { encodePairs } from '../../portable/lib/uri.ts';
-import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
-import type { StoredObject } from '../../portable/model/object.ts';
+import type { BucketSettings } from '../../portable/model/bucket.ts';
+import type { ObjectVersion } from '../../portable/model/object.ts';
+import { type PublicAccess, publicAccessTo } from '../access/public.ts';
 import { storageClassName } from '../dialects/codecs/description.ts';
 import { encryptionLabel } from '../dialects/codecs/encryption.ts';
-import { cannedName } from '../dialects/codecs/grants.ts';
 import { vendorHeaders } from '../dialects/codecs/replies.ts';
 import type { Dialect } from '../dialects/dialect.ts';
 
 /** Accounts mean nothing at the origin, so only what the public may do carries over. */
-function cannedAcl({ acl: names }: Dialect, bucket: BucketSettings, { acl }: StoredObject): string {
-  const isShut = aclsAreOff(bucket) || bucket.publicAccessBlock?.ignoreAcls;
-  const name = isShut ? 'private' : cannedName(acl ?? bucket.acl);
-  // Only some dialects let the public overwrite one object, and here it only can if its ACL came from one.
-  return name === 'public-read-write' && !(names.governsWrites && acl?.writers === 'everyone')
-    ? 'public-read'
-    : name;
+export function aclHeader(dialect: Dialect, access: PublicAccess): Record<string, string> {
+  // Only some dialects let the public overwrite one object.
+  const name = access === 'public-read-write' && !dialect.acl.governsWrites ? 'public-read' : access;
+  return vendorHeaders(dialect, { 'object-acl': name }) as Record<string, string>;
 }
 
 /** The headers that describe an object to an origin, in the origin's dialect. */
 export function describeFor(
   dialect: Dialect,
   bucket: BucketSettings,
-  object: StoredObject,
+  { key, object }: ObjectVersion,
   withAcl: boolean,
 ): Record<string, string> {
   const { envelope } = object.content;
   const headers: Record<string, string | undefined> = {
     'content-type': dialect.defaultContentType,
     ...object.headers,
+    ...(withAcl && aclHeader(dialect, publicAccessTo(bucket, key, object.acl))),
     ...vendorHeaders(dialect, {
       'storage-class': object.storageClass && storageClassName(dialect, object.storageClass),
       tagging: encodePairs(object.tags) || undefined,
-      'object-acl': withAcl ? cannedAcl(dialect, bucket, object) : undefined,
       // The origin's own name for the mode, under its own default key.
       'server-side-encryption': envelope && encryptionLabel(dialect, { mode: envelope.mode, label: '' }),
     }),

@@ -12,6 +12,7 @@ import { checkUnlocked } from '../../portable/model/retention.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
+import { causeOf } from './cause.ts';
 import { checkSameKmsKey } from './kms-key.ts';
 import { awaitMirrors, type NewObject, type Written, writeObject } from './put.ts';
 import { save } from './save.ts';
@@ -105,7 +106,7 @@ async function extend(
   version: ObjectVersion,
   withheld: boolean,
 ): Promise<Appended> {
-  const { key, bucket, trail } = call;
+  const { key, bucket } = call;
   const { position, description } = input;
   const { object } = version;
   // A version that was written whole never changes.
@@ -137,7 +138,7 @@ async function extend(
         fail('AccessDenied', 'An empty append needs s3:GetObject or s3:ListBucket.');
       const content = piece.size ? await extended(object.content, piece) : object.content;
       const conditions = { ...input.conditions, ...call.guard };
-      const write = { writeId: piece.id, key, position, piece, content, trail, conditions };
+      const write = { writeId: piece.id, key, position, piece, content, cause: causeOf(call), conditions };
       // No bytes change nothing, but the conditions must still hold.
       if (!piece.size) await call.catalog.of(key)('precheck', { key, conditions });
       const { versionId, modifiedAt } = piece.size ? await call.catalog.of(key)('append', write) : version;

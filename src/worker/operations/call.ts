@@ -1,5 +1,4 @@
 import type { BucketSettings } from '../../portable/model/bucket.ts';
-import type { Trail } from '../../portable/model/mirror.ts';
 import type { Attributes, ObjectVersion, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Principal } from '../access/principal.ts';
@@ -25,7 +24,8 @@ export interface Call {
   readonly principal: Principal | undefined;
   readonly bucketName: string;
   readonly key: string;
-  readonly trail: Trail;
+  /** Those of the gateways that have mirrored the write on its way here. */
+  readonly stamps: string[];
   readonly lease: Lease;
   /** The request's own traffic limit, in bytes a second. */
   readonly rate: number | undefined;
@@ -46,6 +46,8 @@ export interface Call {
   /** Decides the request again, on fresh settings. */
   decideAgain(): Promise<void>;
   client(): ClientPlace;
+  /** For an event. */
+  describeRequest(): { id: string; sourceIp?: string; operation: string; method: string };
   throttles(rate?: number): Throttle[];
   /** The same `Incoming` each time that the operation is run for this request. */
   receive(payload: Payload, rate?: number): Incoming;

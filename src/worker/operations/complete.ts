@@ -14,6 +14,7 @@ import type { Completion, PartSummary } from '../catalog/shard/uploads.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
 import { checkObjectAcl } from './acl.ts';
 import type { Call } from './call.ts';
+import { causeOf } from './cause.ts';
 import { type Continuing, checkRepeated } from './multipart.ts';
 import { awaitMirrors, type Written } from './put.ts';
 
@@ -90,7 +91,7 @@ async function assemble(
   chosen: ChosenPart[],
   etag: string,
 ): Promise<Completion> {
-  const { key, trail } = call;
+  const { key } = call;
   const { uploadId } = input;
   const { upload } = call.upload;
   const { attributes, envelope } = upload;
@@ -115,7 +116,15 @@ async function assemble(
   };
   const conditions = { ...upload.conditions, ...input.conditions, ...call.guard };
   const pieceIds = parts.map((part) => part.id);
-  return shard('completeUpload', { key, uploadId, attributes, content, pieceIds, conditions, trail });
+  return shard('completeUpload', {
+    key,
+    uploadId,
+    attributes,
+    content,
+    pieceIds,
+    conditions,
+    cause: causeOf(call),
+  });
 }
 
 export async function completeUpload(call: Call, input: CompleteInput): Promise<Written> {

@@ -4,6 +4,7 @@ import { checkKeyLength } from '../../portable/model/object.ts';
 import { type Outcome, refusalOf, unwrapOutcome } from '../catalog/rpc.ts';
 import type { Removal, Removed } from '../catalog/shard/objects.ts';
 import type { Call } from './call.ts';
+import { causeOf } from './cause.ts';
 
 export type Deletion = Omit<Removal, 'bypass'>;
 
@@ -18,7 +19,7 @@ function checkNames({ key, versionId = '' }: Deletion): void {
 
 function removeAt(call: Call, shard: number, removals: Removal[]): Promise<Outcome<Removed>[]> {
   const owner = call.principal?.account ?? call.bucket.owner;
-  return call.catalog.at(shard)('remove', { writeId: newWriteId(), owner, trail: call.trail, removals });
+  return call.catalog.at(shard)('remove', { writeId: newWriteId(), owner, cause: causeOf(call), removals });
 }
 
 export async function deleteObject(call: Call, input: Omit<Removal, 'key'>): Promise<Removed> {

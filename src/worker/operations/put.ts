@@ -9,6 +9,7 @@ import type { Receipt } from '../catalog/shard/objects.ts';
 import type { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
+import { causeOf } from './cause.ts';
 import { save } from './save.ts';
 
 export interface Written extends Receipt {
@@ -23,10 +24,12 @@ export interface NewObject {
 /** Holds the reply back for the mirrors that ask for it. */
 export async function awaitMirrors(call: Call, size: number): Promise<void> {
   const { bucket, key } = call;
-  if (!mirrorsOf(bucket.mirrors, key).some((mirror) => mirror.wait)) return;
+  if (!bucket.mirrors.length) return;
+  const mirrors = mirrorsOf(bucket.mirrors, key).flatMap(({ id, name, wait }) => (wait ? { id, name } : []));
+  if (!mirrors.length) return;
   call.lease.release();
   const patienceMs = Math.min(15 * MINUTE, 25 * SECOND + (size / MiB) * SECOND);
-  const { problem } = await call.catalog.of(key)('delivered', { key, patienceMs });
+  const { problem } = await call.catalog.of(key)('delivered', { key, mirrors, patienceMs });
   if (problem) fail('ServiceUnavailable', `The object is stored here, but ${problem}. Delivery goes on.`);
 }
 
@@ -36,7 +39,7 @@ export async function writeObject(
   { description, conditions }: NewObject,
   kind: Content['kind'] = 'single',
 ): Promise<Written> {
-  const { key, trail, bucket } = call;
+  const { key, bucket } = call;
   const admitted = await attributesFor(call, description);
   const { keys, envelope } = await call.services.keyring.create(
     bucket,
@@ -58,7 +61,7 @@ export async function writeObject(
         key,
         object,
         piece,
-        trail,
+        cause: causeOf(call),
         conditions: { ...conditions, ...call.guard },
       };
       return { ...(await call.catalog.of(key)('commit', write)), object };

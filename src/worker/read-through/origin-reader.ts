@@ -14,7 +14,7 @@ import type { Pair } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { bareEtag } from '../dialects/codecs/description.ts';
 import { vendorHeaders } from '../dialects/codecs/replies.ts';
-import { TRAIL_HEADER } from '../dialects/wire.ts';
+import { STAMPS_HEADER } from '../dialects/wire.ts';
 import { failureOf, Origin, OriginError, type OriginRequest, readDocument } from '../mirror/origin.ts';
 import type { Services } from '../operations/services.ts';
 import { readBlocks } from '../stream/blocks.ts';
@@ -168,7 +168,7 @@ export class OriginReader {
   }
 
   #send(request: OriginRequest): Promise<Response> {
-    return this.origin.read({ ...request, headers: { ...request.headers, [TRAIL_HEADER]: this.#stamps } });
+    return this.origin.read({ ...request, headers: { ...request.headers, [STAMPS_HEADER]: this.#stamps } });
   }
 }
 

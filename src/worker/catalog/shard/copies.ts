@@ -41,7 +41,7 @@ export function commitCopy(copy: Copy, store: Store): unknown {
   const { db } = store;
   const { writeId, key, object, piece, originDate } = copy;
   if (!isLeftToOrigin(store, key)) overtaken();
-  const write = { key, conditions: {}, trail: [], originDate };
+  const write = { key, conditions: {}, originDate };
   if (piece) {
     commit({ ...write, writeId, object, piece }, store);
     dropCopy(store, key);

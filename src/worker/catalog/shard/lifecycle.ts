@@ -11,7 +11,8 @@ import {
 } from '../../../portable/model/lifecycle.ts';
 import type { Upload, Version } from '../../../portable/model/object.ts';
 import { lockOn } from '../../../portable/model/retention.ts';
-import { forgetSkipped, isDelivered } from './deliveries.ts';
+import { afterExpiry } from './changes.ts';
+import { isDelivered } from './mirrors/status.ts';
 import type { Store } from './store.ts';
 import { addTombstone } from './tombstones.ts';
 import { dropUpload } from './uploads.ts';
@@ -90,6 +91,11 @@ function versionsStep(
     : { table: 'versions', key, sequence, newer };
 }
 
+function expire(store: Store, version: Version): void {
+  removeVersion(store, version);
+  afterExpiry(store, { erased: version });
+}
+
 function applyToLatest(store: Store, version: Version, rules: LifecycleRule[]): void {
   const { db, bucket, now } = store;
   const { key, object, sequence } = version;
@@ -99,7 +105,7 @@ function applyToLatest(store: Store, version: Version, rules: LifecycleRule[]): 
   if (!object) {
     const alone = !db.first('SELECT 1 FROM versions WHERE key = ? AND sequence < ? LIMIT 1', key, sequence);
     if (!alone || !(expired || rules.some((rule) => rule.expireMarkers))) return;
-    removeVersion(store, version);
+    expire(store, version);
     addTombstone(store, key);
     return;
   }
@@ -108,17 +114,18 @@ function applyToLatest(store: Store, version: Version, rules: LifecycleRule[]): 
     transition(store, version, rules.flatMap((rule) => rule.transitions).filter(isDue));
     return;
   }
-  // Expiry is not mirrored: an origin has lifecycle rules of its own.
-  forgetSkipped(store, key);
-  if (bucket.versioning) addVersion(store, version, { key, writeId: newWriteId(), owner: bucket.owner });
-  else removeVersion(store, version);
+  if (bucket.versioning)
+    afterExpiry(store, {
+      marker: addVersion(store, version, { key, writeId: newWriteId(), owner: bucket.owner }),
+    });
+  else expire(store, version);
 }
 
 function applyToOlder(store: Store, version: Version, rules: LifecycleRule[], newer: number): void {
   const isDue = (timing: (Timing & { keepNewer?: number }) | undefined) =>
     newer >= (timing?.keepNewer ?? 0) && dueAt(timing, version.supersededAt ?? store.now) <= store.now;
   const locked = version.object && lockOn(version.object, store.now);
-  if (!locked && rules.some((rule) => isDue(rule.noncurrentExpiration))) removeVersion(store, version);
+  if (!locked && rules.some((rule) => isDue(rule.noncurrentExpiration))) expire(store, version);
   else transition(store, version, rules.flatMap((rule) => rule.noncurrentTransitions).filter(isDue));
 }
 

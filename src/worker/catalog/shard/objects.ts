@@ -1,7 +1,8 @@
 // The calls that read and change objects. The shard runs each change in one transaction.
 
+import type { Cause } from '../../../portable/model/cause.ts';
 import { fail } from '../../../portable/model/errors.ts';
-import type { Replication, Trail } from '../../../portable/model/mirror.ts';
+import type { Replication } from '../../../portable/model/mirror.ts';
 import {
   type Attributes,
   type Content,
@@ -19,9 +20,17 @@ import {
 } from '../../../portable/model/object.ts';
 import { checkRetentionChange, checkUnlocked, defaultRetention } from '../../../portable/model/retention.ts';
 import { type Outcome, refusalOf } from '../rpc.ts';
+import {
+  afterAmendment,
+  afterAppend,
+  afterDelete,
+  afterImport,
+  afterWrite,
+  beforeRemoval,
+} from './changes.ts';
 import { checkConditions, checkFinalSize } from './conditions.ts';
-import { enqueue, replicationOf } from './deliveries.ts';
 import { chargeWrite } from './link-use.ts';
+import { replicationOf } from './mirrors/status.ts';
 import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
 import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
@@ -52,7 +61,7 @@ export interface Receipt {
 export interface Write {
   key: string;
   conditions: WriteConditions;
-  trail: Trail;
+  cause?: Cause;
   /** Only on a copy of an origin's object. */
   originDate?: number;
 }
@@ -76,7 +85,7 @@ export const findTags = (names: { key: string; versionId?: string }[], { db }: S
   names.map(({ key, versionId }) => findVersion(db, key, versionId)?.object?.tags ?? []);
 
 /** Refuses now what the commit would refuse after a long body. */
-export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store): void {
+export function precheck({ key, conditions }: Write, store: Store): void {
   const latest = latestVersion(store.db, key);
   checkConditions(store, key, latest, conditions);
   const replaced = displacedBy(store, key, latest)?.object;
@@ -86,21 +95,23 @@ export function precheck({ key, conditions }: Omit<Write, 'trail'>, store: Store
 
 export function publish(
   store: Store,
-  { key, conditions, trail, originDate }: Write,
+  { key, conditions, cause, originDate }: Write,
   given: StoredObject,
 ): Receipt {
   const latest = latestVersion(store.db, key);
   checkConditions(store, key, latest, conditions);
   checkFinalSize(given.content.size, conditions);
   const object = { ...given, retention: given.retention ?? defaultRetention(store.bucket.lock, store.now) };
-  const { versionId, modifiedAt } = addVersion(store, latest, {
+  const version = addVersion(store, latest, {
     key,
     writeId: object.content.id,
     owner: object.owner,
     object,
     originDate,
   });
-  if (originDate === undefined) enqueue(store, key, trail);
+  if (originDate === undefined) afterWrite(store, version as ObjectVersion, cause);
+  else afterImport(store, version as ObjectVersion);
+  const { versionId, modifiedAt } = version;
   return { versionId, modifiedAt };
 }
 
@@ -139,10 +150,11 @@ export function append(
   if (content.pieces > MAX_PARTS) fail('TooManyParts', `An object can have ${MAX_PARTS} pieces at most.`);
   if (before.kind === 'single') placePiece(store, content.id, { content: content.id, number: 1, start: 0 });
   const receipt = { versionId: latest.versionId, modifiedAt: Math.max(store.now, latest.modifiedAt) };
-  updateVersion(store.db, { ...latest, ...receipt, object: { ...latest.object, content } });
+  const version = { ...latest, ...receipt, object: { ...latest.object, content } };
+  updateVersion(store.db, version);
   recordPiece(store, piece, receipt, { content: content.id, number: content.pieces, start: position });
   chargeWrite(store, input.conditions.charge, 0, piece.size);
-  enqueue(store, key, input.trail);
+  afterAppend(store, version, input.cause);
   return receipt;
 }
 
@@ -159,30 +171,31 @@ export interface Removed {
   marker: boolean;
 }
 
-function removeOne(store: Store, removal: Removal, { writeId, owner, trail }: RemoveInput): Removed {
+function removeOne(store: Store, removal: Removal, { writeId, owner, cause }: RemoveInput): Removed {
   const { key, versionId, conditions, bypass } = removal;
   const version = findVersion(store.db, key, versionId);
   const isOrigins = !version && namesOrigin(store, key, versionId);
   const exists = isOrigins ? conditions.atOrigin !== null : version?.object;
   // What is already gone meets any If-Match, so that a delete can be repeated.
   checkConditions(store, key, version, exists ? conditions : { aclGuard: conditions.aclGuard });
+  beforeRemoval(store, version);
   if (versionId === undefined && store.bucket.versioning) {
     checkKeyLength(key);
     const marker = addVersion(store, version, { key, writeId, owner });
-    enqueue(store, key, trail);
+    afterDelete(store, key, { marker }, cause);
     return { versionId: marker.versionId, marker: true };
   }
   if (version) removeVersion(store, version, bypass);
   if (isOrigins) addTombstone(store, key);
-  if (versionId === undefined || isOrigins || (version && version.supersededAt === undefined))
-    enqueue(store, key, trail);
+  if (version || versionId === undefined || isOrigins)
+    afterDelete(store, key, version && { erased: version }, cause);
   return { versionId, marker: version !== undefined && !version.object };
 }
 
 interface RemoveInput {
   writeId: string;
   owner: string;
-  trail: Trail;
+  cause?: Cause;
   removals: Removal[];
 }
 
@@ -219,10 +232,9 @@ export function amend(
     fail('OperationAborted', 'The object was replaced or deleted meanwhile.');
   }
   if ('retention' in change) checkRetentionChange(version.object, change.retention, store.now, input.bypass);
-  updateVersion(store.db, { ...version, object: { ...version.object, ...change } });
-  if (version.supersededAt === undefined && ('tags' in change || 'acl' in change)) {
-    enqueue(store, version.key, [], (mirror) => mirror.acls || 'tags' in change);
-  }
+  const amended = { ...version, object: { ...version.object, ...change } };
+  updateVersion(store.db, amended);
+  if ('tags' in change || 'acl' in change) afterAmendment(store, amended, !('tags' in change));
   keepReceipt(store, input.writeId, true);
   return true;
 }

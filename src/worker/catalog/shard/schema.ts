@@ -120,4 +120,40 @@ export const MIGRATIONS = [
      bytes INTEGER NOT NULL
    ) WITHOUT ROWID;
    CREATE INDEX link_reservations_by_link ON link_reservations (link);`,
+
+  // Format 1's queue named only keys, so each of its rows now owes the key's latest version.
+  `CREATE TABLE outbox (
+     destination TEXT NOT NULL,        -- the id of a mirror or webhook
+     subject TEXT NOT NULL,            -- for a mirror, the key
+     generation INTEGER NOT NULL,
+     item TEXT NOT NULL,               -- a MirrorTask or an ObjectEvent
+     state TEXT NOT NULL,
+     due_at INTEGER NOT NULL,
+     owed_at INTEGER NOT NULL,
+     failures INTEGER NOT NULL,
+     error TEXT,
+     progress TEXT,
+     may_land_late INTEGER NOT NULL,   -- a request for this entry got no answer
+     needs_recheck INTEGER NOT NULL,   -- a request for an older one got none
+     PRIMARY KEY (destination, subject, generation)
+   ) WITHOUT ROWID;
+   CREATE INDEX outbox_by_state ON outbox (destination, state, due_at);
+   -- The ids of the mirrors that have a newer version, which has been deleted here.
+   ALTER TABLE versions ADD COLUMN outdated_for TEXT;
+
+   INSERT INTO outbox
+     SELECT d.mirror, d.key, d.generation,
+       iif(v.object IS NULL,
+         json_object('action', 'delete', 'stamps', json(d.trail)),
+         json_object('action', 'put', 'stamps', json(d.trail), 'version', json_object(
+           'key', v.key, 'versionId', v.version_id, 'sequence', v.sequence, 'modifiedAt', v.modified_at,
+           'owner', v.owner, 'object', json(v.object)))),
+       iif(d.state = 'sending', 'new', d.state), d.due_at, d.oldest, d.attempts, d.error, d.progress,
+       d.doubted IS NOT NULL, coalesce(d.doubted != d.generation, 0)
+     FROM deliveries d LEFT JOIN versions v
+       ON v.key = d.key AND v.sequence = (SELECT max(sequence) FROM versions WHERE key = d.key);
+   DROP TABLE deliveries;
+   UPDATE state SET name = 'outbox ' || substr(name, 7), value = json_object('lastFailures', json_array(
+       json_object('at', value -> 'at', 'error', value -> 'error', 'about', json_object('key', value -> 'key'))))
+     WHERE name > 'error ' AND name < 'error!';`,
 ];

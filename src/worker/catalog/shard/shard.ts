@@ -6,12 +6,20 @@ import { idFloor } from '../../../portable/model/ids.ts';
 import { readThroughOf } from '../../../portable/model/mirror.ts';
 import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
+import { Outbox } from '../outbox/outbox.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
 import { bucketOf, meterOf, shardAt } from '../stubs.ts';
 import { Capacity } from './capacity.ts';
-import { forgetMirror, mirrorStatus, retryMirror } from './deliveries.ts';
-import { type Courier, Dispatcher } from './dispatcher.ts';
+import {
+  adoptDestinations,
+  backlog,
+  destinationsOf,
+  finishDeliveries,
+  retireDestinations,
+  retryDeliveries,
+  send,
+} from './destinations.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
 import { GroupCommit } from './group-commit.ts';
 import { Hold } from './hold.ts';
@@ -30,6 +38,8 @@ import {
   packingJob,
   type Schedule,
 } from './maintenance.ts';
+import { takeOverKey } from './mirrors/owing.ts';
+import { awaitLastUploads, checkNoUploadOwed, delivered, mirrorStatus } from './mirrors/status.ts';
 import { amend, append, commit, find, findTags, precheck, remove } from './objects.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { checkQuota, UsageReporter } from './quota.ts';
@@ -59,6 +69,7 @@ const READS = {
   listParts,
   useOfLinks,
   mirrorStatus,
+  backlog,
   ...READ_THROUGH_READS,
 };
 const WRITES = {
@@ -72,7 +83,8 @@ const WRITES = {
   abortUpload,
   recountLink,
   cancelReservation,
-  retryMirror,
+  retryDeliveries,
+  takeOverKey,
   usage,
   ...READ_THROUGH_WRITES,
 };
@@ -106,10 +118,20 @@ export class Shard extends DurableObject<CatalogEnv> {
   readonly #capacity = new Capacity();
   readonly #hold = new Hold(this.#db);
   readonly #group = new GroupCommit();
-  readonly #dispatcher = new Dispatcher(
-    (...job) => (this.ctx.exports as { Courier: { deliver: Courier } }).Courier.deliver(...job),
-    (work) => this.#identity && this.#transact(work),
-  );
+  readonly #outbox: Outbox = new Outbox({
+    db: this.#db,
+    destinations: () => (this.#identity ? destinationsOf(this.#store()) : []),
+    transact: (work) => this.#transactUnlessGone(work),
+    wakeAt: (time) => this.#store().wakeAt(time),
+  });
+  readonly #send: Store['send'] = (delivery, slot) => {
+    const { bucket, index } = this.#identity ?? stale();
+    return send(
+      { env: this.env, bucket, index, transact: (work) => this.#transactUnlessGone(work) },
+      delivery,
+      slot,
+    );
+  };
 
   readonly #reporter = new UsageReporter({
     db: this.#db,
@@ -133,9 +155,9 @@ export class Shard extends DurableObject<CatalogEnv> {
   /** In the order in which an alarm runs them. */
   readonly #jobs: Job[] = [
     {
-      name: 'deliveries',
-      nextAt: () => this.#dispatcher.nextWake(this.#store()),
-      run: () => this.#dispatcher.dispatch(),
+      name: 'outbox',
+      nextAt: () => this.#outbox.dispatcher.nextAt(),
+      run: () => this.#outbox.dispatcher.dispatch(),
     },
     ...importJobs({
       importer: () => (this.ctx.exports as { Importer: ImporterApi }).Importer,
@@ -151,10 +173,16 @@ export class Shard extends DurableObject<CatalogEnv> {
   /** For the bucket's own object. */
   readonly control = {
     adopt: (bucket: BucketSettings, { index }: Stamp) => this.#adopt(bucket, index),
-    isEmpty: (_: null): boolean => !this.#identity || !this.#db.first('SELECT 1 FROM versions LIMIT 1'),
+    isEmpty: async (_: null): Promise<boolean> => {
+      if (this.#hasVersions()) return false;
+      if (this.#identity) await awaitLastUploads(this.#store());
+      return true;
+    },
     seal: (_: null, { epoch }: Stamp): boolean => {
       if (this.#identity?.bucket.epoch === epoch) this.#become({ ...this.#identity, sealed: true });
-      return this.control.isEmpty(null);
+      if (this.#hasVersions()) return false;
+      if (this.#identity) checkNoUploadOwed(this.#store());
+      return true;
     },
     retire: (_: null) => this.#retire(),
   };
@@ -165,7 +193,7 @@ export class Shard extends DurableObject<CatalogEnv> {
     piecesAfter,
     pieceNow,
     holdContent: (hold: ContentHold) => this.#transact((store) => holdContent(hold, store)),
-    delivered: this.#dispatcher.delivered.bind(this.#dispatcher),
+    delivered,
   };
 
   call(name: string, input: unknown, stamp: Stamp): Promise<string> {
@@ -242,9 +270,8 @@ export class Shard extends DurableObject<CatalogEnv> {
     const before = this.#identity?.bucket;
     if (before && before.epoch >= bucket.epoch) return;
     this.#db.create();
-    const gone = before?.mirrors.filter(({ id }) => !bucket.mirrors.some((mirror) => mirror.id === id)) ?? [];
-    for (const mirror of gone) forgetMirror(this.#db, mirror);
     this.#become({ bucket, index });
+    if (before) this.#transact((store) => adoptDestinations(store, before));
     const origin = before && readThroughOf(before);
     if (origin && origin.id !== readThroughOf(bucket)?.id) this.#transact(forgetOrigin);
     if (!before) this.#reschedule(firstSchedule(Date.now()));
@@ -258,6 +285,7 @@ export class Shard extends DurableObject<CatalogEnv> {
   #retire(): void {
     if (!this.#identity || this.#identity.retiredAt) return;
     this.#become({ ...this.#identity, retiredAt: Date.now() });
+    this.#transact(retireDestinations);
     this.#db.run('DELETE FROM uploads');
     this.#db.run('UPDATE writes SET discard_at = ? WHERE discard_at IS NULL', Date.now() + GRACE);
     this.#arm();
@@ -268,7 +296,12 @@ export class Shard extends DurableObject<CatalogEnv> {
     const { watermark, sweepAt } = this.#schedule;
     // A sweep that is put off by a whole trail has run to its end.
     const swept = watermark > idFloor(retiredAt ?? 0) && sweepAt > Date.now() + WATERMARK_TRAIL / 2;
-    return retiredAt !== undefined && swept && !Number.isFinite(nextGarbageAt(this.#db));
+    if (retiredAt === undefined || !swept || Number.isFinite(nextGarbageAt(this.#db))) return false;
+    return this.#transact((store) => finishDeliveries(store, retiredAt));
+  }
+
+  #hasVersions(): boolean {
+    return this.#identity !== undefined && this.#db.first('SELECT 1 FROM versions LIMIT 1') !== undefined;
   }
 
   #become(identity: Identity): void {
@@ -288,6 +321,9 @@ export class Shard extends DurableObject<CatalogEnv> {
       bucket: (this.#identity ?? stale()).bucket,
       now: Date.now(),
       watermark: this.#schedule.watermark,
+      isRetired: this.#identity?.retiredAt !== undefined,
+      outbox: this.#outbox,
+      send: this.#send,
       wakeAt: (time) => {
         this.#wantedAt = Math.min(this.#wantedAt, time);
       },
@@ -301,6 +337,10 @@ export class Shard extends DurableObject<CatalogEnv> {
     if (this.#alarmAt < Date.now() - AFTER_FAILURE) this.#alarmAt = Number.POSITIVE_INFINITY;
     if (this.#wantedAt < this.#alarmAt) this.#arm();
     return result;
+  }
+
+  #transactUnlessGone(work: (store: Store) => void): void {
+    if (this.#identity) this.#transact(work);
   }
 
   /** With no `await` since the change that called for it, the alarm is stored atomically with that change. */

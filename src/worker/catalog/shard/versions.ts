@@ -10,6 +10,7 @@ import {
 import { checkUnlocked } from '../../../portable/model/retention.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
 import { Counters, countedOf } from './counters.ts';
+import { isPinned, markOlderVersion } from './mirrors/pins.ts';
 import { discardContent } from './pieces.ts';
 import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
@@ -83,8 +84,9 @@ export const displacedBy = (
 
 function erase(store: Store, version: Version, bypass: boolean): void {
   checkUnlocked(version.object, store.now, bypass);
+  if (store.bucket.versioning) markOlderVersion(store, version);
   store.db.run('DELETE FROM versions WHERE key = ? AND sequence = ?', version.key, version.sequence);
-  if (version.object) discardContent(store, version.object.content);
+  if (version.object && !isPinned(store, version)) discardContent(store, version.object.content);
 }
 
 export function removeVersion(store: Store, version: Version, bypass = false): void {

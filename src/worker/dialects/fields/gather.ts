@@ -6,7 +6,7 @@ import type { Role } from '../roles.ts';
 import { type Field, GATEWAY_PREFIX, type Place } from './rules.ts';
 
 /** A mirror's stamps prove themselves, so they need no signature. */
-export const TRAIL_HEADER = 'x-putgate-trail';
+export const STAMPS_HEADER = 'x-putgate-trail';
 export const CONTENT_HEADER = 'x-putgate-content';
 
 /** The names that belong to a dialect. */
@@ -55,7 +55,7 @@ export function gatherFields(
       const name = spelling.toLowerCase();
       if (!name.startsWith(prefix) && !name.startsWith(GATEWAY_PREFIX) && !unprefixed?.includes(name))
         continue;
-      if (inert.includes(name) || name === TRAIL_HEADER || name === CONTENT_HEADER) continue;
+      if (inert.includes(name) || name === STAMPS_HEADER || name === CONTENT_HEADER) continue;
       const signed =
         !proof || (place === 'parameter' ? proof.coversParam(spelling) : proof.coversHeader(name));
       const isMetadata = name.startsWith('meta-', prefix.length);
