@@ -35,7 +35,12 @@ const ALGORITHM: ScopedAlgorithm = {
 const UNSIGNED = 'UNSIGNED-PAYLOAD';
 export const PAYLOAD_HASH_HEADER = 'x-amz-content-sha256';
 
-function canonicalRequest(message: Message, path: string, headers: Fields, payloadHash: string): string {
+export function canonicalRequest(
+  message: Message,
+  path: string,
+  headers: Fields,
+  payloadHash: string,
+): string {
   const query = [...message.query]
     .filter(([name]) => name !== 'X-Amz-Signature')
     .map(([name, value]) => [encodeComponent(name), encodeComponent(value)] as const)

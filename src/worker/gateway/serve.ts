@@ -17,6 +17,7 @@ import { parseRequest } from './intake.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
 import { toResponse } from './response.ts';
 import { Session } from './session.ts';
+import { isStsCall, serveSts } from './sts.ts';
 
 /** Starts the lookup of the request's bucket, so that it runs beside that of its key. */
 function preload({ services, message }: RequestContext): RequestContext['preloading'] {
@@ -146,7 +147,8 @@ export function serve(request: Request, env: Env, waitUntil: WaitUntil): Promise
     return refuseUnconfigured(request, asGatewayError(error));
   }
   const address = addressOf(request.url, services.settings);
-  const response = respond(new RequestContext(request, services, address, waitUntil));
+  const context = new RequestContext(request, services, address, waitUntil);
+  const response = isStsCall(request, address) ? serveSts(context) : respond(context);
   // A client that hangs up must not cut a commit, or the clean-up after a failure, short.
   if (request.body) waitUntil(response);
   return response;
