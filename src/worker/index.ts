@@ -7,6 +7,7 @@ export { Registry } from './catalog/registry/registry.ts';
 export { Shard } from './catalog/shard/shard.ts';
 // Projects that `putgate init` wrote export it under this name.
 export { Deliverer as Courier } from './deliverer.ts';
+export { Importer } from './read-through/importer.ts';
 export type { Env };
 
 const worker: ExportedHandler<Env> = { fetch: app.fetch };

@@ -28,6 +28,8 @@ import type { Catalog } from '../catalog/client.ts';
 import { type Outcome, refusalOf } from '../catalog/rpc.ts';
 import type { Removal } from '../catalog/shard/objects.ts';
 import type { Call, Located } from '../operations/call.ts';
+import { type Asker, findAtOrigin } from '../read-through/lookup.ts';
+import { accessOf } from '../read-through/stand-in.ts';
 
 export interface Admission {
   guard: WriteConditions;
@@ -39,9 +41,11 @@ export interface Admission {
 
 export class Gate {
   readonly #requester: Requester;
+  readonly #asker: Asker;
   readonly #meter = new WorkLimit();
 
-  constructor(requester: Requester) {
+  constructor(requester: Requester, asker: Asker) {
+    this.#asker = asker;
     this.#requester = requester;
   }
 
@@ -65,7 +69,7 @@ export class Gate {
     const needs = rule.needs(intent);
     const situation = this.#situation(bucket, key, intent, variantOf(operation, this.#requester.method));
     if (rule.on === 'object')
-      return { guard: {}, charged, target: await admitToObject(catalog, situation, needs) };
+      return { guard: {}, charged, target: await admitToObject(this.#asker, catalog, situation, needs) };
     if (rule.on !== 'upload') return { charged, guard: await admitToKey(catalog, situation, needs) };
     situation.upload = upload?.upload;
     const guard = await admitToKey(catalog, situation, needs);
@@ -159,10 +163,25 @@ function checkStarter(bucket: BucketSettings, situation: Situation, needs: Need[
   }
 }
 
-async function admitToObject(catalog: Catalog, asked: Situation, needs: Need[]): Promise<Located> {
+/** The origin is asked only for a caller who may have its object, as far as that is known without its tags. */
+function askOrigin(asker: Asker, catalog: Catalog, asked: Situation, needs: Need[]) {
+  const situation = { ...asked, object: accessOf(catalog.bucket) };
+  const byTags = dependsOnTags(situation, needs);
+  if (!byTags) for (const need of needs) enforce(decide(situation, need));
+  const readsTags = needs.some(({ action }) => /^GetObject(Version)?Tagging$/.test(action));
+  return findAtOrigin(asker, catalog, asked.name, byTags || readsTags);
+}
+
+async function admitToObject(
+  asker: Asker,
+  catalog: Catalog,
+  asked: Situation,
+  needs: Need[],
+): Promise<Located> {
   const key = asked.name;
   const { versionId } = asked.intent;
-  const found = await catalog.of(key)('find', { key, versionId });
+  const here = await catalog.of(key)('find', { key, versionId });
+  const found = (here.askOrigin && (await askOrigin(asker, catalog, asked, needs))) || here;
   const { version } = found;
   const situation = { ...asked, object: version?.object };
   const decisions = needs.map((need) => decide(situation, need));

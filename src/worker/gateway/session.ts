@@ -2,6 +2,7 @@ import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { checkCallbackUrls } from '../../portable/model/callback.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
+import { readThroughOf } from '../../portable/model/mirror.ts';
 import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Fields } from '../../portable/signing/message.ts';
@@ -19,6 +20,8 @@ import type { Wire } from '../dialects/wire.ts';
 import { stampsIn } from '../mirror/stamps.ts';
 import type { Call, Located } from '../operations/call.ts';
 import { OPERATIONS } from '../operations/index.ts';
+import { originGuard } from '../read-through/guard.ts';
+import { performReadingThrough } from '../read-through/operations.ts';
 import { Incoming } from '../stream/incoming.ts';
 import { steadyRate, type Throttle } from '../stream/pace.ts';
 import { edgeFacts } from './address.ts';
@@ -59,7 +62,7 @@ export class Session implements Call {
     this.#operation = operation;
     this.#input = input;
     this.#expectedOwner = wire.take('expected-bucket-owner');
-    this.#gate = new Gate(context.requester);
+    this.#gate = new Gate(context.requester, this);
     this.services = context.services;
     this.lease = context.lease;
     this.bucketName = wire.bucket;
@@ -119,6 +122,8 @@ export class Session implements Call {
     for (let attempt = 1; ; attempt++) {
       try {
         await this.#admit();
+        if (readThroughOf(this.bucket) || this.#source?.remote)
+          return await performReadingThrough(this, this.#operation, this.#input);
         return await perform();
       } catch (error) {
         const isStale = isKind(error, 'StaleSettings');
@@ -259,5 +264,8 @@ export class Session implements Call {
       upload,
     );
     if (input.callbackUrls) checkCallbackUrls(this.bucket, input.callbackUrls);
+    if (!readThroughOf(this.bucket)) return;
+    const conditions = { ...upload?.upload.conditions, ...input.conditions, ...this.guard };
+    Object.assign(this.guard, await originGuard(this, this.#operation, this.key, conditions));
   }
 }

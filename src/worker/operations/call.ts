@@ -1,6 +1,7 @@
 import type { BucketSettings } from '../../portable/model/bucket.ts';
-import type { Attributes, ObjectVersion, WriteConditions } from '../../portable/model/object.ts';
-import type { Payload } from '../../portable/model/payload.ts';
+import type { OriginObject } from '../../portable/model/import.ts';
+import type { Attributes, ObjectVersion, Pair, WriteConditions } from '../../portable/model/object.ts';
+import type { Blocks, Payload } from '../../portable/model/payload.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import type { Catalog } from '../catalog/client.ts';
@@ -12,10 +13,19 @@ import type { Incoming } from '../stream/incoming.ts';
 import type { Throttle } from '../stream/pace.ts';
 import type { Services } from './services.ts';
 
+/** An object that is still at its bucket's origin. */
+export interface Remote {
+  source: OriginObject;
+  /** Undefined if the origin's key may not read them. */
+  tags: Pair[] | undefined;
+  blocks(start: number, end: number, lease: Lease): Blocks;
+}
+
 /** An object that the gate has let the caller at. */
 export interface Located extends Found {
   catalog: Catalog;
   version: ObjectVersion;
+  remote?: Remote;
 }
 
 /** A request that has passed the gate, as an operation sees it. */
@@ -24,7 +34,7 @@ export interface Call {
   readonly principal: Principal | undefined;
   readonly bucketName: string;
   readonly key: string;
-  /** Those of the gateways that have mirrored the write on its way here. */
+  /** Those of the gateways that have passed the request on, as a mirror or by reading through. */
   readonly stamps: string[];
   readonly lease: Lease;
   /** The request's own traffic limit, in bytes a second. */

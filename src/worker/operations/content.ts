@@ -52,8 +52,9 @@ export class ContentReader {
     );
   }
 
-  get isEncrypted(): boolean {
-    return this.#keys.layers > 0;
+  /** False if it is encrypted, or still at an origin. */
+  get isPlainInR2(): boolean {
+    return !this.#keys.layers && !this.#object.remote;
   }
 
   /** The pieces with numbers above `after`. */
@@ -67,10 +68,12 @@ export class ContentReader {
 
   /** Reserves its own memory, so the first block can fail with SlowDown. */
   blocks(start: number, end: number, lease = this.#backgroundLease()): Blocks {
+    const { remote } = this.#object;
+    if (remote) return remote.blocks(start, end, lease);
     return this.#read(this.#spans(start, end), end - start, this.#keys, lease);
   }
 
-  /** R2's own streams, in order. Only for an object that is not encrypted. */
+  /** R2's own streams, in order. Only if `isPlainInR2`. */
   async *bodies(start: number, end: number): AsyncGenerator<Opened> {
     const blobs = new ReadAhead(this.#ranges(this.#spans(start, end), NO_KEYS));
     try {

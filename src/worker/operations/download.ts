@@ -64,7 +64,7 @@ export async function openDownload(
   if (!length) return undefined;
   const throttles = call.throttles();
   const cameWithRecord = call.target.piece?.heldBytes !== undefined;
-  if (!reader.isEncrypted && !throttles.length && (cameWithRecord || length > LONGEST_RESUMED))
+  if (reader.isPlainInR2 && !throttles.length && (cameWithRecord || length > LONGEST_RESUMED))
     return passOn(call, reader.bodies(start, end), length);
   // The body outlives the request's own lease.
   return relay(call, reader.blocks(start, end, new Lease(transferShare(call))), length, throttles);

@@ -17,6 +17,12 @@ import type { Call } from './call.ts';
 
 const COMMIT_ATTEMPTS = 5;
 
+/** What a write needs of its request. A copy from an origin has no request, and makes its own. */
+export type SaveContext = Pick<
+  Call,
+  'services' | 'bucket' | 'catalog' | 'key' | 'lease' | 'client' | 'background' | 'decideAgain'
+>;
+
 export interface SavePlan<Result> {
   keys: DataKeys;
   storageClass: StorageClass | undefined;
@@ -28,7 +34,7 @@ export interface SavePlan<Result> {
   commit(piece: Piece): Promise<Result>;
 }
 
-function destinationOf(call: Call, { keys, place, storageClass }: SavePlan<unknown>): Destination {
+function destinationOf(call: SaveContext, { keys, place, storageClass }: SavePlan<unknown>): Destination {
   const { bucket, key, services } = call;
   const prefix = prefixForKey(bucket, key);
   // A probe's blob is named like any other, so the sweep finds one that is left behind.
@@ -63,7 +69,7 @@ async function ridingPiece(
 }
 
 async function writePiece(
-  call: Call,
+  call: SaveContext,
   incoming: Incoming,
   keys: DataKeys,
   id: string,
@@ -86,7 +92,7 @@ async function writePiece(
 }
 
 async function commitUnderCurrentSettings<Result>(
-  call: Call,
+  call: SaveContext,
   commit: () => Promise<Result>,
 ): Promise<Result> {
   const { id, encryption } = call.bucket;
@@ -105,11 +111,19 @@ async function commitUnderCurrentSettings<Result>(
   }
 }
 
-export async function save<Result>(call: Call, incoming: Incoming, plan: SavePlan<Result>): Promise<Result> {
+export function save<Result>(call: Call, incoming: Incoming, plan: SavePlan<Result>): Promise<Result> {
   incoming.limitTo(call.guard.maxSize);
+  if (!call.principal) call.lease.assign(transferShare(call));
+  return saveAdmitted(call, incoming, plan);
+}
+
+export async function saveAdmitted<Result>(
+  call: SaveContext,
+  incoming: Incoming,
+  plan: SavePlan<Result>,
+): Promise<Result> {
   const isLong = (incoming.size ?? 0) > SMALL_BODY;
   if (isLong) await plan.precheck?.();
-  if (!call.principal) call.lease.assign(transferShare(call));
   await incoming.gather(call.lease, plan.keys.layers);
   if (!isLong && !incoming.whole) await plan.precheck?.();
 

@@ -12,13 +12,12 @@ import {
 } from '../../portable/model/listing.ts';
 import { NULL_VERSION } from '../../portable/model/object.ts';
 import type { Catalog } from '../catalog/client.ts';
+import { inLanes } from './lanes.ts';
 import { type ListedAtOrigin, listKeys, listOrigin, ORIGIN_PAGE } from './origin-listing.ts';
 import type { OriginReader } from './origin-reader.ts';
 
 /** The most pages that one listing asks the origin for, to get past keys that were deleted here. */
 const MAX_PAGES = 20;
-/** The most common prefixes of one page that are looked into at once. */
-const PROBES_AT_ONCE = 5;
 
 export const byShard = <Entry extends { key: string }>({ bucket }: Catalog, entries: readonly Entry[]) => [
   ...Map.groupBy(entries, ({ key }) => shardOf(key, bucket.shards)),
@@ -60,11 +59,9 @@ async function livePrefixes(catalog: Catalog, reader: OriginReader, prefixes: st
     return states.includes('deleted') && !states.includes('live');
   });
   const gone = new Set<string>();
-  const queue = doubtful.values();
-  const probe = async () => {
-    for (const prefix of queue) if (!(await leavesAnyUnder(catalog, reader, prefix))) gone.add(prefix);
-  };
-  await Promise.all(Array.from({ length: PROBES_AT_ONCE }, probe));
+  await inLanes(doubtful.values(), async (prefix) => {
+    if (!(await leavesAnyUnder(catalog, reader, prefix))) gone.add(prefix);
+  });
   return prefixes.filter((prefix) => !gone.has(prefix));
 }
 

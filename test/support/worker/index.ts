@@ -76,6 +76,20 @@ export class Courier extends real.Courier {
   }
 }
 
+export class Importer extends real.Importer {
+  constructor(ctx, env) {
+    super(ctx, strictEnv(env, 'importer'));
+  }
+
+  copy(...job) {
+    return counted(() => super.copy(...job));
+  }
+
+  step(...job) {
+    return counted(() => super.step(...job));
+  }
+}
+
 const shardsOf = (env, { id, shards }) =>
   Array.from({ length: shards }, (_, index) => env.SHARDS.getByName(`${id}/${index}`));
 
