@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { addAccount } from './commands/account.ts';
 import { addBucket } from './commands/bucket.ts';
 import { addCallback } from './commands/callback.ts';
 import { addDeploy } from './commands/deploy.ts';
@@ -15,6 +16,7 @@ import { addPresign } from './commands/presign.ts';
 import { addPut } from './commands/put.ts';
 import { addRegion } from './commands/region.ts';
 import { addServe } from './commands/serve.ts';
+import { addUsage } from './commands/usage.ts';
 import { addVerify } from './commands/verify.ts';
 import { VERSION } from './package.ts';
 import { codeOf, Problem } from './problem.ts';
@@ -26,6 +28,8 @@ const GROUPS = {
   'Let others upload:': [addPresign],
   'Administer, with the root key:': [
     addKey,
+    addAccount,
+    addUsage,
     addKms,
     addCallback,
     addMirror,

@@ -7,6 +7,7 @@ import { formatTime, table } from '../terminal/format.ts';
 import { note, report } from '../terminal/output.ts';
 import { bucketName, repeated, wholeNumber } from '../terminal/values.ts';
 import { define } from './define.ts';
+import { addBucketQuota } from './quota.ts';
 
 /** What the browser SDKs and upload libraries read from a reply. */
 const EXPOSED_HEADERS = [
@@ -143,6 +144,7 @@ export function addBucket(program: Command): void {
       await allowOrigins(new Gateway(), name, cors);
       report({ bucket: name, cors }, () => `${name} is open to ${cors.join(' and ')}.`);
     });
+  addBucketQuota(bucket);
   define(bucket, 'delete', 'Delete an empty bucket', ['putgate bucket delete photos'])
     .argument('<bucket>', 'its name', bucketName)
     .action(async (name: string) => {

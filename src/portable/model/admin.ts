@@ -6,6 +6,7 @@ import type { CallbackSummary } from './callback.ts';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
 import type { Amount, ImportProblem, ImportStatus } from './import.ts';
 import type { LinkSummary } from './link.ts';
+import type { BucketUsage, Quota } from './usage.ts';
 
 export const ADMIN_PATH = '/_putgate/admin/';
 
@@ -19,6 +20,8 @@ const bucket = v.string();
 const url = v.pipe(v.string(), v.maxLength(1024));
 const kmsKey = v.strictObject({ account: name, name });
 const mirror = v.strictObject({ bucket, name });
+/** Null lifts a limit, and one that is not named stays. */
+const limits = { bytes: v.nullish(atLeast(0)), objects: v.nullish(atLeast(0)) };
 
 export const ADMIN_INPUTS = {
   'key.create': v.strictObject({
@@ -76,6 +79,10 @@ export const ADMIN_INPUTS = {
   'import.status': mirror,
   'import.stop': mirror,
   'import.problems': v.strictObject({ bucket, name, cursor: v.optional(v.string()) }),
+  'usage.status': v.strictObject({ bucket }),
+  'usage.list': v.strictObject({ account: v.optional(name), cursor: v.optional(v.string()) }),
+  'quota.bucket': v.strictObject({ bucket, ...limits }),
+  'quota.account': v.strictObject({ account: name, ...limits, cursor: v.optional(v.string()) }),
   'verify.list': v.strictObject({ bucket, cursor: v.optional(v.string()) }),
   'verify.check': v.strictObject({
     bucket,
@@ -162,6 +169,12 @@ export interface AdminResults {
   'import.stop': ImportStatus;
   /** A page of the objects that could not be taken. Call again with `cursor` until there is none. */
   'import.problems': { problems: ImportProblem[]; cursor?: string };
+  'usage.status': BucketUsage;
+  /** Call again with `cursor` until there is none. */
+  'usage.list': { buckets: BucketUsage[]; accountQuota?: Quota; cursor?: string };
+  'quota.bucket': BucketUsage;
+  /** Call again with `cursor` until there is none. Only then do all of the account's buckets have the quota. */
+  'quota.account': { account: string; quota?: Quota; cursor?: string };
   /** A page of the bucket's versions, without delete markers. Call again with `cursor` until there is none. */
   'verify.list': { versions: { key: string; versionId: string; size: number }[]; cursor?: string };
   /** Re-reads some of a version's parts. Call again with `part: next` until there is no `next`. */

@@ -83,6 +83,7 @@ export interface BucketUsage extends Usage {
   bucket: string;
   account: string;
   quota?: Quota;
+  accountQuota?: Quota;
   /** The limits, its own or its account's, for which it refuses uploads. */
   quotasReached: QuotaLimit[];
   /** It was stored by a release without counters, and is still being counted: the figures are too low. */

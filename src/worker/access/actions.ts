@@ -11,6 +11,7 @@ export const BUCKET_ACTIONS = [
   'GetBucketPolicyStatus',
   'GetBucketPublicAccessBlock',
   'GetBucketRequestPayment',
+  'GetBucketStat',
   'GetBucketTagging',
   'GetBucketVersioning',
   'GetEncryptionConfiguration',

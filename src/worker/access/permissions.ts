@@ -133,6 +133,7 @@ export const PERMISSIONS = {
   GetBucketAcl: { needs: only('GetBucketAcl', ['bucket', 'READ_ACP']) },
   PutBucketAcl: { needs: only('PutBucketAcl', ['bucket', 'WRITE_ACP']) },
   GetPolicyStatus: { needs: only('GetBucketPolicyStatus') },
+  GetBucketUsage: { cached: true, needs: only('GetBucketStat') },
   GetBucketOption: option(0),
   PutBucketOption: option(1),
   DeleteBucketOption: option(2),

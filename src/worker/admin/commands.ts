@@ -11,6 +11,7 @@ import { KMS_COMMANDS } from './kms.ts';
 import { LINK_COMMANDS } from './links.ts';
 import { MIRROR_COMMANDS } from './mirrors.ts';
 import { REWRAP_COMMANDS } from './rewrap.ts';
+import { USAGE_COMMANDS } from './usage.ts';
 import { VERIFY_COMMANDS } from './verify.ts';
 
 const COMMANDS: Handlers<AdminCommand> = {
@@ -21,6 +22,7 @@ const COMMANDS: Handlers<AdminCommand> = {
   ...MIRROR_COMMANDS,
   ...IMPORT_COMMANDS,
   ...REWRAP_COMMANDS,
+  ...USAGE_COMMANDS,
   ...VERIFY_COMMANDS,
   'region.list': async ({ regions }) =>
     regions.all.map(({ name, binding, location, jurisdiction }) => ({

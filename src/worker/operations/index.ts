@@ -11,6 +11,7 @@ import { getObject, getObjectAttributes } from './get.ts';
 import * as list from './list.ts';
 import * as multipart from './multipart.ts';
 import { putObject } from './put.ts';
+import { getBucketUsage } from './usage.ts';
 
 export const OPERATIONS = {
   ListBuckets: buckets.listBuckets,
@@ -21,6 +22,7 @@ export const OPERATIONS = {
   GetBucketAcl: acl.getBucketAcl,
   PutBucketAcl: acl.putBucketAcl,
   GetPolicyStatus: buckets.getPolicyStatus,
+  GetBucketUsage: getBucketUsage,
   GetBucketOption: buckets.getBucketOption,
   PutBucketOption: buckets.putBucketOption,
   DeleteBucketOption: buckets.deleteBucketOption,

@@ -15,6 +15,7 @@ import { constraintOf } from '../routes/buckets.ts';
 import { getObject } from '../routes/read.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
 import { appendAtPosition } from '../routes/write.ts';
+import { STAT_ROUTE } from './stat.ts';
 
 export const OSS_ROUTES: Routes = {
   ...COMMON_ROUTES,
@@ -24,6 +25,7 @@ export const OSS_ROUTES: Routes = {
   }),
   ...lifecycleOption({ flat: true }),
   ...REQUESTER_PAYS,
+  ...STAT_ROUTE,
   ...WHOLE_PUBLIC_ACCESS_BLOCK,
   ...xmlOption({ ...tagsOption, absent: taggingXml([]) }),
   ...xmlOption({

@@ -1,0 +1,21 @@
+import { sumUsages, type Usage } from '../../portable/model/usage.ts';
+import type { Catalog } from '../catalog/client.ts';
+import type { ShardUsage } from '../catalog/shard/usage.ts';
+import type { Call } from './call.ts';
+
+/** Each call to a shard that is still counting takes it a page further. */
+const MOST_CALLS = 4;
+
+export function usageOfShards(catalog: Catalog): Promise<ShardUsage[]> {
+  return Promise.all(
+    Array.from({ length: catalog.bucket.shards }, async (_, index) => {
+      for (let calls = 1; ; calls++) {
+        const found = await catalog.at(index)('usage', null);
+        if (!found.counting || calls === MOST_CALLS) return found;
+      }
+    }),
+  );
+}
+
+export const getBucketUsage = async (call: Call): Promise<Usage> =>
+  sumUsages((await usageOfShards(call.catalog)).map(({ usage }) => usage));
