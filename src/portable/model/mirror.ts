@@ -35,6 +35,8 @@ export interface Replication {
 export const mirrorsOf = (mirrors: readonly Mirror[], key: string): Mirror[] =>
   mirrors.filter((mirror) => !mirror.readOnly && key.startsWith(mirror.prefix));
 
+export const originAddress = ({ endpoint, remoteBucket }: Mirror): string => `${endpoint}/${remoteBucket}`;
+
 /** The bucket's read-through mirror, of which it can have one. With a key, only if it covers that key. */
 export function readThroughOf({ mirrors }: { mirrors: readonly Mirror[] }, key?: string): Mirror | undefined {
   if (!mirrors.length) return undefined;

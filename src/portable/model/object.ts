@@ -158,6 +158,8 @@ export interface Attributes {
 
 export interface StoredObject extends Attributes {
   content: Content;
+  /** The address of the origin that it was copied from, until its tags, ACL or lock are changed here. */
+  copiedFrom?: string;
 }
 
 export interface Version {

@@ -5,6 +5,7 @@ import type { Envelope, KeyedEncryption } from '../../portable/model/encryption.
 import { fail } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
 import type { CopyProgress, OriginObject } from '../../portable/model/import.ts';
+import { originAddress } from '../../portable/model/mirror.ts';
 import { type Content, MAX_PARTS, needsRestore, type Pair, type Piece } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { OriginError } from '../mirror/origin.ts';
@@ -153,7 +154,11 @@ export class Copier {
     return catalog.of(key)('commitCopy', {
       writeId: piece?.id ?? newWriteId(),
       key,
-      object: { ...described, content: { ...content, crc64, checksum } },
+      object: {
+        ...described,
+        content: { ...content, crc64, checksum },
+        copiedFrom: originAddress(this.#reader.origin.mirror),
+      },
       originDate: source.modifiedAt,
       piece,
       isChecked,

@@ -1,6 +1,6 @@
 // The one place where a change to an object tells the mirrors and webhooks. Each runs in the change's transaction.
 import type { Cause } from '../../../portable/model/cause.ts';
-import { mirrorsOf, readThroughOf } from '../../../portable/model/mirror.ts';
+import { mirrorsOf, originAddress } from '../../../portable/model/mirror.ts';
 import type { ObjectVersion, Version } from '../../../portable/model/object.ts';
 import { queueEvent } from './events.ts';
 import { forgetSkipped, hasObject, oweAmendment, oweAppend, oweRemoval, oweWrite } from './mirrors/owing.ts';
@@ -17,10 +17,8 @@ export function afterWrite(store: Store, version: ObjectVersion, cause: Cause | 
 
 /** A copy of an origin's object is no event, and is not sent back to where it came from. */
 export function afterImport(store: Store, version: ObjectVersion): void {
-  const source = readThroughOf(store.bucket);
   for (const mirror of mirrorsFor(store, version.key))
-    if (mirror.endpoint !== source?.endpoint || mirror.remoteBucket !== source.remoteBucket)
-      oweWrite(store, mirror, version);
+    if (originAddress(mirror) !== version.object.copiedFrom) oweWrite(store, mirror, version);
 }
 
 export function afterAppend(store: Store, version: ObjectVersion, cause: Cause | undefined): void {

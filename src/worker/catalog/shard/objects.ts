@@ -232,7 +232,7 @@ export function amend(
     fail('OperationAborted', 'The object was replaced or deleted meanwhile.');
   }
   if ('retention' in change) checkRetentionChange(version.object, change.retention, store.now, input.bypass);
-  const amended = { ...version, object: { ...version.object, ...change } };
+  const amended = { ...version, object: { ...version.object, ...change, copiedFrom: undefined } };
   updateVersion(store.db, amended);
   if ('tags' in change || 'acl' in change) afterAmendment(store, amended, !('tags' in change));
   keepReceipt(store, input.writeId, true);

@@ -1,8 +1,8 @@
 // Passes over a shard's objects for a mirror: a backfill, and a review of who may read them after the rules changed.
 import { compareUtf8 } from '../../../../portable/lib/order.ts';
 import type { BucketSettings } from '../../../../portable/model/bucket.ts';
-import type { Mirror } from '../../../../portable/model/mirror.ts';
-import type { ObjectVersion } from '../../../../portable/model/object.ts';
+import { type Mirror, originAddress } from '../../../../portable/model/mirror.ts';
+import { isOriginCopy, type ObjectVersion } from '../../../../portable/model/object.ts';
 import { type PublicRules, publicAccessTo, publicRulesOf } from '../../../access/public.ts';
 import type { Database } from '../../database.ts';
 import type { Destination } from '../../outbox/destination.ts';
@@ -52,6 +52,9 @@ export function awaitsBackfill(db: Database, mirror: Mirror, key: string): boole
 }
 
 export function backfillVersion(store: Store, mirror: Mirror, version: ObjectVersion): void {
+  const { content, copiedFrom } = version.object;
+  // It came from there, and is unchanged.
+  if (mirror.readThrough && copiedFrom === originAddress(mirror) && isOriginCopy(content)) return;
   if (lastOwed(store, mirror, version.key)?.action === 'put') return;
   if (!isOutdatedFor(store, mirror.id, version)) oweWrite(store, mirror, version);
 }
