@@ -19,6 +19,8 @@ export interface CorsRule {
   headers: string[];
   expose: string[];
   maxAge?: number;
+  /** Whether its document asked for `Vary: Origin`. It is only read back, since every reply has that header. */
+  vary?: boolean;
 }
 
 export interface PublicAccessBlock {
@@ -60,6 +62,8 @@ export interface BucketSettings extends BucketOptions, QuotaSettings {
   /** Absent: the bucket roams. */
   pin?: Pick<Region, 'binding' | 'location' | 'jurisdiction'> & { constraint: string };
   storageClass?: StorageClass;
+  /** Words of the client that made it, which are read back and decide nothing. */
+  labels?: { region?: string; redundancy?: string };
   /** The key that wraps managed data keys, itself sealed by the master key. */
   sealedKey: string;
   mirrors: Mirror[];

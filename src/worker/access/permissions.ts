@@ -29,6 +29,8 @@ export interface Intent {
   option?: OptionName;
   lock?: boolean;
   ownership?: Ownership;
+  /** Those that a new bucket starts with. */
+  options?: Pick<BucketOptions, 'tags' | 'encryption'>;
   constraint?: string;
 }
 
@@ -120,11 +122,13 @@ export const PERMISSIONS = {
   ListBuckets: { on: 'account', needs: only('ListAllMyBuckets') },
   CreateBucket: {
     on: 'account',
-    needs: ({ acl, lock, ownership }) => [
+    needs: ({ acl, lock, ownership, options }) => [
       { action: 'CreateBucket' },
       ...when(acl && asksForAcl(acl) && acl.canned !== 'private', { action: 'PutBucketAcl' }),
       ...when(lock, { action: 'PutBucketObjectLockConfiguration' }, { action: 'PutBucketVersioning' }),
       ...when(ownership, { action: 'PutBucketOwnershipControls' }),
+      ...when(options?.tags, { action: 'PutBucketTagging' }),
+      ...when(options?.encryption, { action: 'PutEncryptionConfiguration' }),
     ],
   },
   HeadBucket: { needs: only('ListBucket', READ) },

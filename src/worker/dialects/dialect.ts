@@ -53,6 +53,12 @@ export interface Dialect extends Vocabulary {
   fields: FieldHabits;
   /** Hosts of the vendor's own shape. The first group is the bucket. */
   hosts: readonly RegExp[];
+  regions: {
+    /** Finds the region in a host of its own. A bucket that is made there reports that region. */
+    inHost?: RegExp;
+    /** What a bucket without a region reports. */
+    fallback: string;
+  };
   /** Whether a client may name the bucket in the host and again in the path. */
   repeatsBucket?: boolean;
   routes: Routes;
@@ -117,8 +123,12 @@ export interface Dialect extends Vocabulary {
     parseAccountId?(id: string): string;
   };
   quirks: {
-    /** Creating a bucket that you have, just as it is, succeeds. */
-    repeatableCreate?: boolean;
+    /** Creating a bucket that you have succeeds: if it is just as asked, or also by changing it. */
+    repeatedCreate?: 'same' | 'update';
+    /** The encryption headers of a bucket's creation set its default. */
+    createSetsEncryption?: boolean;
+    /** Its CORS document always has ResponseVary. */
+    reportsResponseVary?: boolean;
     lockNeedsVersioning?: boolean;
     copyMustDiffer?: boolean;
     /** Its SDK sends each header of a copy twice, the second time as if it were about the source. */

@@ -68,6 +68,7 @@ export const EFFECTS = {
   ...CUSTOMER_KEYS,
   ...CHECKSUMS,
   'bucket-object-lock-enabled': 'power',
+  'bucket-tagging': 'power',
   'bypass-governance-retention': 'power',
   callback: 'power',
   'callback-var': 'plain',

@@ -162,6 +162,10 @@ export class Session implements Call {
     return this.#gate.mayInspect(this.bucket, key, object);
   }
 
+  admitToBucket(bucket: BucketSettings, operation: OperationName, intent: Intent): Promise<unknown> {
+    return this.#gate.admit(operation, this.#catalogOf(bucket), '', intent);
+  }
+
   throttles(rate?: number): Throttle[] {
     const slowest = Math.min(rate ?? Number.POSITIVE_INFINITY, this.rate ?? Number.POSITIVE_INFINITY);
     const ofKey = this.principal && byteThrottle(this.services.env, this.principal);

@@ -1,3 +1,4 @@
+import { keysOf } from '../../portable/lib/json.ts';
 import { quote } from '../../portable/lib/text.ts';
 import { type AclRequest, isPublicAcl, ownerOnly } from '../../portable/model/acl.ts';
 import {
@@ -10,23 +11,16 @@ import {
 import { fail } from '../../portable/model/errors.ts';
 import { randomId } from '../../portable/model/ids.ts';
 import type { StorageClass } from '../../portable/model/object.ts';
+import { asksForAcl } from '../../portable/model/requests.ts';
 import { DEFAULT_BINDING, type Region } from '../../portable/model/settings.ts';
 import type { OptionName } from '../access/permissions.ts';
 import { bucketPolicy } from '../access/policy.ts';
 import { checkPolicy } from '../access/policy-checks.ts';
-import { registryOf } from '../catalog/stubs.ts';
 import { resolveAcl } from './acl.ts';
 import { type Call, readAdmitted } from './call.ts';
 
-const accountOf = ({ principal }: Call): string =>
+export const accountOf = ({ principal }: Call): string =>
   principal?.account ?? fail('AccessDenied', 'Sign the request.');
-
-export async function listBuckets(call: Call, page: { prefix: string; after: string; limit: number }) {
-  const owner = accountOf(call);
-  const found = await registryOf(call.services.env)('listBuckets', { ...page, owner, limit: page.limit + 1 });
-  const buckets = found.slice(0, page.limit);
-  return { owner, buckets, next: found.length > page.limit ? buckets.at(-1)?.name : undefined };
-}
 
 function pinFor(regions: readonly Region[], asked: string | undefined): BucketSettings['pin'] {
   // Only a pin keeps the records, too, within a jurisdiction.
@@ -59,8 +53,36 @@ interface NewBucket {
   lock: boolean;
   ownership?: Ownership;
   storageClass?: StorageClass;
-  /** Whether asking again for a bucket that is just as asked succeeds. */
-  repeatable: boolean;
+  options: Pick<BucketOptions, 'tags' | 'encryption'>;
+  labels?: BucketSettings['labels'];
+  /** Asking again for a bucket that you have: succeeds if it asks for nothing new, or also sets what it can. */
+  repeat?: 'same' | 'update';
+}
+
+async function checkEncryption({ services }: Call, owner: string, { encryption }: Partial<BucketOptions>) {
+  if (encryption && encryption.mode !== 'managed') await services.keyring.kmsKey(owner, encryption.keyId);
+}
+
+const alreadyOwned = (): never => fail('BucketAlreadyOwnedByYou', 'You already have a bucket of that name.');
+
+async function createAgain(call: Call, bucket: BucketSettings, wanted: BucketSettings, input: NewBucket) {
+  const { constraint, shards, lock, ownership, storageClass, options, repeat } = input;
+  const differs = (name: keyof BucketSettings) =>
+    JSON.stringify(bucket[name]) !== JSON.stringify(wanted[name]);
+  if (!repeat || constraint || shards || lock || ownership) alreadyOwned();
+  if (repeat === 'same')
+    return storageClass || options.tags || options.encryption || differs('acl') ? alreadyOwned() : bucket;
+  if (storageClass && storageClass.tier !== (bucket.storageClass?.tier ?? 'standard')) alreadyOwned();
+  const change: Partial<BucketOptions> = {};
+  if (asksForAcl(input.acl) && differs('acl')) {
+    await call.admitToBucket(bucket, 'PutBucketAcl', { acl: input.acl });
+    change.acl = wanted.acl;
+  }
+  for (const option of keysOf(options).filter((name) => options[name] && differs(name))) {
+    await call.admitToBucket(bucket, 'PutBucketOption', { option });
+    Object.assign(change, { [option]: options[option] });
+  }
+  return keysOf(change).length ? call.services.directory.changeBucket(bucket, change) : bucket;
 }
 
 export async function createBucket(call: Call, input: NewBucket): Promise<BucketSettings> {
@@ -87,17 +109,16 @@ export async function createBucket(call: Call, input: NewBucket): Promise<Bucket
     mirrors: [],
     acl: (await resolveAcl(call, input.acl, owner)) ?? ownerOnly(owner),
     ownership: input.ownership,
+    labels: input.labels,
+    ...input.options,
     ...(input.lock && { lock: {}, versioning: 'Enabled' }),
   };
   checkChange(wanted, {});
+  await checkEncryption(call, owner, wanted);
   const bucket = await services.directory.createBucket(wanted);
   if (bucket.id === id) return bucket;
   if (bucket.owner !== owner) fail('BucketAlreadyExists', 'Another account has a bucket of that name.');
-  const asksMore = input.constraint || input.shards || input.lock || input.ownership || input.storageClass;
-  const same = !asksMore && JSON.stringify(bucket.acl) === JSON.stringify(wanted.acl);
-  return input.repeatable && same
-    ? bucket
-    : fail('BucketAlreadyOwnedByYou', 'You already have a bucket of that name.');
+  return createAgain(call, bucket, wanted, input);
 }
 
 export const describeBucket = async ({ bucket }: Call): Promise<BucketSettings> => bucket;
@@ -122,6 +143,8 @@ export async function putBucketOption(call: Call, input: OptionInput): Promise<v
   const change = {
     [input.option]: (await readAdmitted(call, input))[input.option],
   } as Partial<BucketOptions>;
+  // A document that sets nothing, as the GET of a bucket without versioning gives.
+  if (change[input.option] === undefined) return;
   const { bucket, services } = call;
   if (change.policy !== undefined) {
     const policy = checkPolicy(change.policy, bucket.name);
@@ -132,12 +155,20 @@ export async function putBucketOption(call: Call, input: OptionInput): Promise<v
   if (change.lock && input.lockNeedsVersioning && bucket.versioning !== 'Enabled') {
     fail('InvalidBucketState', 'Enable versioning before Object Lock.');
   }
-  if (change.encryption && change.encryption.mode !== 'managed') {
-    await services.keyring.kmsKey(bucket.owner, change.encryption.keyId);
-  }
+  await checkEncryption(call, bucket.owner, change);
   await services.directory.changeBucket(bucket, change);
 }
 
-export async function deleteBucketOption(call: Call, { option }: { option: OptionName }): Promise<void> {
-  await call.services.directory.changeBucket(call.bucket, { [option]: undefined });
+/** With `tagNames`, only those tags go. */
+export async function deleteBucketOption(
+  call: Call,
+  { option, tagNames }: { option: OptionName; tagNames?: string[] },
+): Promise<void> {
+  const { bucket, services } = call;
+  const left = tagNames && bucket.tags?.filter(([name]) => !tagNames.includes(name));
+  await services.directory.changeBucket(
+    bucket,
+    { [option]: left?.length ? left : undefined },
+    tagNames && bucket.epoch,
+  );
 }

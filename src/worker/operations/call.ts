@@ -2,6 +2,7 @@ import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { OriginObject } from '../../portable/model/import.ts';
 import type { Attributes, ObjectVersion, Pair, WriteConditions } from '../../portable/model/object.ts';
 import type { Blocks, Payload } from '../../portable/model/payload.ts';
+import type { Intent, OperationName } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import type { Catalog } from '../catalog/client.ts';
@@ -53,6 +54,8 @@ export interface Call {
   admitRemovals(removals: Removal[]): Promise<Outcome<WriteConditions>[]>;
   /** Whether the caller may be told an object's size and digests. */
   mayInspect(key: string, object: Attributes | undefined): boolean;
+  /** Decides another operation on a bucket, for a request that turns out to be one. Throws if it is not allowed. */
+  admitToBucket(bucket: BucketSettings, operation: OperationName, intent: Intent): Promise<unknown>;
   /** Decides the request again, on fresh settings. */
   decideAgain(): Promise<void>;
   client(): ClientPlace;

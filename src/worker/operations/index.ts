@@ -9,12 +9,13 @@ import { copyObject } from './copy.ts';
 import { deleteObject, deleteObjects } from './delete.ts';
 import { getObject, getObjectAttributes } from './get.ts';
 import * as list from './list.ts';
+import { listBuckets } from './list-buckets.ts';
 import * as multipart from './multipart.ts';
 import { putObject } from './put.ts';
 import { getBucketUsage } from './usage.ts';
 
 export const OPERATIONS = {
-  ListBuckets: buckets.listBuckets,
+  ListBuckets: listBuckets,
   CreateBucket: buckets.createBucket,
   HeadBucket: buckets.describeBucket,
   GetBucketLocation: buckets.describeBucket,

@@ -2,7 +2,7 @@ import { KiB } from '../../../portable/lib/bytes.ts';
 import { decodeDocument } from '../../../portable/lib/text.ts';
 import { MINUTE } from '../../../portable/lib/time.ts';
 import { parseXml, type XmlNode, XmlSyntaxError } from '../../../portable/lib/xml.ts';
-import { fail, GatewayError } from '../../../portable/model/errors.ts';
+import { type ErrorKind, fail, GatewayError } from '../../../portable/model/errors.ts';
 import type { Payload } from '../../../portable/model/payload.ts';
 import { overShare, TRANSFER_MEMORY } from '../../stream/budget.ts';
 import { Digests } from '../../stream/digest.ts';
@@ -41,7 +41,11 @@ export function once<Value>(work: () => Promise<Value>): () => Promise<Value> {
 }
 
 /** Takes the body's headers now, and reads it, checked against its digests, when the result is called. */
-export function textBody(wire: Wire, limit: number): () => Promise<string> {
+export function textBody(
+  wire: Wire,
+  limit: number,
+  malformed: ErrorKind = 'MalformedXML',
+): () => Promise<string> {
   const { size, blocks, declared } = wire.dialect.payload(wire);
   const tooLong = () => fail('MaxMessageLengthExceeded', `The request body can have ${limit} bytes at most.`);
   return once(async () => {
@@ -57,7 +61,7 @@ export function textBody(wire: Wire, limit: number): () => Promise<string> {
     const digests = new Digests(declared, { md5: declared.md5 !== undefined });
     await digests.takeWhole(bytes);
     digests.verify();
-    return decodeDocument(bytes) ?? fail('MalformedXML', 'The body is not UTF-8. Save it as UTF-8.');
+    return decodeDocument(bytes) ?? fail(malformed, 'The body is not UTF-8. Save it as UTF-8.');
   });
 }
 

@@ -39,6 +39,7 @@ export function keyedEncryption(
   label: string,
   details: Pick<KeyedEncryption, 'keyId' | 'context' | 'bucketKey'>,
 ): KeyedEncryption {
+  if (label === 'SM4') fail('NotImplemented', 'SM4 is not supported. Use AES256.');
   const kind =
     own(dialect.encryption, label) ??
     fail(

@@ -33,13 +33,25 @@ function grantee(dialect: Dialect, kind: string, value: string): GrantRequest['t
   return kind === 'emailaddress' ? { email: value } : { account: accountOf(dialect, value) };
 }
 
+function cannedAcl({ acl }: Dialect, on: 'object' | 'bucket', name: string): AclRequest | undefined {
+  const canned = own(acl[on], name);
+  return (
+    canned && {
+      canned,
+      ...(on === 'object' ? { governsWrites: acl.governsWrites } : { unlisted: acl.unlisted }),
+    }
+  );
+}
+
 export function takeAcl(wire: Wire, on: 'object' | 'bucket'): AclRequest {
   const { dialect } = wire;
   const role = on === 'object' ? 'object-acl' : 'acl';
-  const name = wire.take(role) || undefined;
-  const { [on]: names, governsWrites, unlisted } = dialect.acl;
-  const canned =
-    name && (own(names, name) ?? wire.refuse(role, `must be one of ${Object.keys(names).join(', ')}`));
+  const name = wire.take(role);
+  const named = name
+    ? (cannedAcl(dialect, on, name) ??
+      wire.refuse(role, `must be one of ${Object.keys(dialect.acl[on]).join(', ')}`))
+    : {};
+  const { canned } = named;
   const grants = GRANT_ROLES.flatMap((grantRole) =>
     (wire.take(grantRole)?.split(/[,;]/) ?? []).map((item) => {
       const [, kind = '', quoted, bare] =
@@ -51,8 +63,7 @@ export function takeAcl(wire: Wire, on: 'object' | 'bucket'): AclRequest {
       };
     }),
   );
-  if (!grants.length)
-    return canned ? { canned, ...(on === 'object' ? { governsWrites } : { unlisted }) } : {};
+  if (!grants.length) return named;
   if (canned && !dialect.acl.addsGrants)
     fail('InvalidRequest', 'Send a canned ACL or grant headers, not both.');
   const base = canned && canned !== 'inherit' ? canned : 'private';
@@ -68,9 +79,14 @@ function parseGrant(dialect: Dialect, grant: XmlNode): GrantRequest {
   return { permission, to: grantee(dialect, name.toLowerCase(), who.value(name) ?? '') };
 }
 
-export function parseAcl(dialect: Dialect, root: XmlNode): AclRequest {
+export function parseAcl(dialect: Dialect, root: XmlNode, on: 'object' | 'bucket'): AclRequest {
   const owner = only(root, 'Owner', 'AccessControlList').child('Owner')?.value('ID');
   const list = root.child('AccessControlList');
+  // OSS writes the name of a canned ACL in place of a grant.
+  const [first, ...others] = list?.children ?? [];
+  const named =
+    first && !first.children.length && !others.length && cannedAcl(dialect, on, first.text.trim());
+  if (named) return { ...named, owner: owner || undefined };
   const grants = list ? only(list, 'Grant*').children.map((grant) => parseGrant(dialect, grant)) : [];
   return { owner: owner ? accountOf(dialect, owner) : undefined, grants };
 }

@@ -26,9 +26,12 @@ function checkTags({ limits }: Dialect, tags: Pair[], most: number): Pair[] {
   return tags.sort(byName);
 }
 
-export function takeTags(wire: Wire, most = MAX_OBJECT_TAGS): Pair[] {
-  const pairs =
-    decodePairs(wire.take('tagging') ?? '') ?? wire.refuse('tagging', 'must be URL-encoded', 'InvalidTag');
+export function takeTags(
+  wire: Wire,
+  role: 'tagging' | 'bucket-tagging' = 'tagging',
+  most = MAX_OBJECT_TAGS,
+): Pair[] {
+  const pairs = decodePairs(wire.take(role) ?? '') ?? wire.refuse(role, 'must be URL-encoded', 'InvalidTag');
   return checkTags(wire.dialect, pairs, most);
 }
 

@@ -12,6 +12,7 @@ import { aclRoutes, grantListReply } from '../routes/acl.ts';
 import { RETENTION_ROUTES } from '../routes/amend.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
 import { appendAtPosition } from '../routes/write.ts';
+import { listCosBuckets } from './list-buckets.ts';
 
 const prefix = 'x-cos-';
 const CANNED = {
@@ -41,6 +42,7 @@ export const cos: Dialect = {
       'traffic-limit',
     ],
     {
+      'bucket-tagging': 'tagging',
       'object-acl': 'acl',
       'kms-key-id': 'server-side-encryption-cos-kms-key-id',
     },
@@ -49,6 +51,10 @@ export const cos: Dialect = {
   inert: ['x-cos-security-token', 'x-cos-sdk-retry', 'x-cos-sdk-log-debug'],
   fields: { refusesUnsigned: [], misplaced: {} },
   hosts: [/^(.+)\.cos(?:-internal)?\.[a-z0-9-]+\.(?:myqcloud\.com|tencentcos\.cn)$/],
+  regions: {
+    inHost: /\.cos(?:-internal)?\.(\w{1,10}-[a-z0-9-]{1,29})\.(?:myqcloud\.com|tencentcos\.cn)$/,
+    fallback: 'auto',
+  },
   routes: {
     ...COMMON_ROUTES,
     ...aclRoutes((dialect, owner, acl, headers) =>
@@ -58,6 +64,7 @@ export const cos: Dialect = {
     ...OBJECT_LOCK,
     ...encryptionOption({ 'cos/kms': 'KMS' }),
     ...lifecycleOption({ flat: false }),
+    'GET service': listCosBuckets,
     'POST object?append': appendAtPosition,
   },
   payload: plainPayload,
@@ -124,5 +131,11 @@ export const cos: Dialect = {
     accountId: (account) => `qcs::cam::uin/${account}:uin/${account}`,
     parseAccountId: (id) => /^qcs::cam::uin\/([^:]+):uin\/\1$/.exec(id)?.[1] ?? id,
   },
-  quirks: { hostedCopySource: true, copyMustDiffer: true, typeFromExtension: true, classesInAnyCase: true },
+  quirks: {
+    hostedCopySource: true,
+    copyMustDiffer: true,
+    typeFromExtension: true,
+    classesInAnyCase: true,
+    reportsResponseVary: true,
+  },
 };

@@ -2,7 +2,7 @@ import { quote } from '../../../portable/lib/text.ts';
 import type { XmlNode } from '../../../portable/lib/xml.ts';
 import type { CorsRule } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
-import { badXml, integer, only } from '../codecs/elements.ts';
+import { badXml, boolean, integer, only } from '../codecs/elements.ts';
 import { xmlOption } from './option.ts';
 
 const MAX_RULES = 100;
@@ -36,13 +36,13 @@ export const CORS = xmlOption({
   root: 'CORSConfiguration',
   absent: 'NoSuchCORSConfiguration',
   parse(root) {
-    // ResponseVary asks for a Vary header, which we always send.
+    const vary = root.value('ResponseVary') ? boolean(root, 'ResponseVary') : undefined;
     const rules = only(root, 'CORSRule*', 'ResponseVary').all('CORSRule');
     return rules.length && rules.length <= MAX_RULES
-      ? rules.map(parseRule)
+      ? rules.map((rule) => ({ ...parseRule(rule), vary }))
       : badXml(`give 1 to ${MAX_RULES} rules`);
   },
-  render: (rules) => ({
+  render: (rules, { quirks }) => ({
     CORSRule: rules.map((rule) => ({
       ID: rule.id,
       AllowedOrigin: rule.origins,
@@ -51,5 +51,6 @@ export const CORS = xmlOption({
       ExposeHeader: rule.expose,
       MaxAgeSeconds: rule.maxAge,
     })),
+    ResponseVary: quirks.reportsResponseVary && (rules[0]?.vary ?? false),
   }),
 });

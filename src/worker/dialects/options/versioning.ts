@@ -11,7 +11,7 @@ export const VERSIONING = xmlOption({
   parse(root) {
     if (only(root, 'Status', 'MfaDelete').value('MfaDelete') === 'Enabled')
       fail('NotImplemented', 'MFA delete is not supported.');
-    return oneOf(root, 'Status', ['Enabled', 'Suspended']);
+    return root.child('Status') && oneOf(root, 'Status', ['Enabled', 'Suspended']);
   },
   render: (Status) => ({ Status }),
 });

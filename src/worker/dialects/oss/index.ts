@@ -24,6 +24,7 @@ export const oss: Dialect = {
     [
       'callback',
       'callback-var',
+      'bucket-tagging',
       'forbid-overwrite',
       'hash-crc64ecma',
       'next-append-position',
@@ -43,6 +44,7 @@ export const oss: Dialect = {
   hosts: [/^(.+)\.oss-[a-z0-9-]+\.aliyuncs\.com$/],
   // ali-oss does, given an IP address and `sldEnable`.
   repeatsBucket: true,
+  regions: { inHost: /\.(oss-\w{1,10}-[a-z0-9-]{1,25}?)(?:-internal)?\.aliyuncs\.com$/, fallback: 'auto' },
   routes: OSS_ROUTES,
   payload: plainPayload,
 
@@ -109,7 +111,9 @@ export const oss: Dialect = {
     groups: {},
   },
   quirks: {
-    repeatableCreate: true,
+    repeatedCreate: 'update',
+    createSetsEncryption: true,
+    reportsResponseVary: true,
     copyEchoesHeaders: true,
     reportsNullVersion: true,
     formTypeFromFile: true,

@@ -1,7 +1,5 @@
-import { isoDate } from '../../../portable/lib/time.ts';
-import { storageClassName } from '../codecs/description.ts';
 import { cannedName } from '../codecs/grants.ts';
-import { ownerXml, xmlReply } from '../codecs/replies.ts';
+import { noContent, ownerXml, xmlReply } from '../codecs/replies.ts';
 import { taggingXml } from '../codecs/tags.ts';
 import { command, type Routes } from '../dialect.ts';
 import { defaultEncryptionXml, parseDefaultEncryption } from '../options/encryption.ts';
@@ -11,10 +9,11 @@ import { WHOLE_PUBLIC_ACCESS_BLOCK } from '../options/public-access-block.ts';
 import { REQUESTER_PAYS } from '../options/requester-pays.ts';
 import { tagsOption } from '../options/tags.ts';
 import { aclRoutes } from '../routes/acl.ts';
-import { constraintOf } from '../routes/buckets.ts';
+import { getPolicyStatus } from '../routes/buckets.ts';
 import { getObject } from '../routes/read.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
 import { appendAtPosition } from '../routes/write.ts';
+import { OSS_BUCKET_ROUTES } from './buckets.ts';
 import { STAT_ROUTE } from './stat.ts';
 
 export const OSS_ROUTES: Routes = {
@@ -38,22 +37,14 @@ export const OSS_ROUTES: Routes = {
   }),
   'POST object?append': appendAtPosition,
   'HEAD object?objectMeta': (wire) => getObject(wire),
-  // It reports the bucket's ACL, so it takes the right to read that.
-  'GET bucket?bucketInfo': ({ dialect }) =>
-    command('GetBucketAcl', {}, ({ owner, acl }, { bucket }) =>
-      xmlReply(dialect, 'BucketInfo', {
-        Bucket: {
-          Name: bucket.name,
-          CreationDate: isoDate(bucket.createdAt),
-          Location: constraintOf(bucket) || 'auto',
-          ExtranetEndpoint: '',
-          IntranetEndpoint: '',
-          StorageClass: storageClassName(dialect, bucket.storageClass),
-          Versioning: bucket.versioning,
-          Owner: ownerXml(dialect, owner),
-          AccessControlList: { Grant: cannedName(acl) },
-          Comment: '',
-        },
-      }),
-    ),
+  ...OSS_BUCKET_ROUTES,
+  'DELETE bucket?tagging': (wire) => {
+    const names = wire.signedParam('tagging');
+    return command(
+      'DeleteBucketOption',
+      { option: 'tags', tagNames: names ? names.split(',') : undefined },
+      noContent,
+    );
+  },
+  'GET bucket?policyStatus': getPolicyStatus,
 };

@@ -27,7 +27,7 @@ function takeAclInput(wire: Wire, on: 'object' | 'bucket') {
     if (Boolean(text) === Boolean(acl.canned ?? acl.grants)) {
       fail('InvalidRequest', 'Give the ACL either in headers or in the body.');
     }
-    return text ? parseAcl(wire.dialect, readXml(text, 'AccessControlPolicy')) : acl;
+    return text ? parseAcl(wire.dialect, readXml(text, 'AccessControlPolicy'), on) : acl;
   });
   return { acl, read };
 }

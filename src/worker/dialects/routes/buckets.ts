@@ -1,49 +1,23 @@
-import { isoDate } from '../../../portable/lib/time.ts';
-import { type BucketSettings, OWNERSHIPS } from '../../../portable/model/bucket.ts';
+import { withoutPort } from '../../../portable/lib/uri.ts';
+import type { XmlNode } from '../../../portable/lib/xml.ts';
+import { type BucketOptions, type BucketSettings, OWNERSHIPS } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { MAX_SHARDS } from '../../../portable/model/settings.ts';
 import { optionalXml } from '../codecs/bodies.ts';
 import { storageClassNamed } from '../codecs/description.ts';
-import { only } from '../codecs/elements.ts';
+import { oneOf, only } from '../codecs/elements.ts';
+import { takeEncryption } from '../codecs/encryption.ts';
 import { takeAcl } from '../codecs/grants.ts';
-import { pageSize, wholeNumber } from '../codecs/params.ts';
-import { noContent, ownerXml, vendorHeaders, xmlReply } from '../codecs/replies.ts';
-import { type Command, command, type Routes } from '../dialect.ts';
+import { wholeNumber } from '../codecs/params.ts';
+import { noContent, vendorHeaders, xmlReply } from '../codecs/replies.ts';
+import { MAX_BUCKET_TAGS, parseTagList, takeTags } from '../codecs/tags.ts';
+import { type Command, command, type Dialect, type Routes } from '../dialect.ts';
 import type { Wire } from '../wire.ts';
-import { fromToken, toToken } from './listing.ts';
 
 const SHARDS_HEADER = 'x-putgate-shards';
-const MAX_BUCKETS_LISTED = 10_000;
 
-export const constraintOf = (bucket: BucketSettings): string => bucket.pin?.constraint ?? '';
-
-function listBuckets(wire: Wire): Command {
-  const { dialect } = wire;
-  const token = wire.param('continuation-token');
-  const sizeParam = ['max-buckets', 'max-keys'].find((name) => wire.param(name));
-  const page = {
-    prefix: wire.param('prefix') ?? '',
-    after: token ? fromToken(token) : (wire.param('marker') ?? ''),
-    limit: sizeParam ? pageSize(wire, sizeParam) : MAX_BUCKETS_LISTED,
-  };
-  if (wire.param('bucket-region'))
-    fail('NotImplemented', 'Listing buckets by bucket-region is not supported.');
-  return command('ListBuckets', page, ({ owner, buckets, next }) =>
-    xmlReply(dialect, 'ListAllMyBucketsResult', {
-      Owner: ownerXml(dialect, owner),
-      Prefix: page.prefix || undefined,
-      ...(next && { IsTruncated: true, NextMarker: next, ContinuationToken: toToken(next) }),
-      Buckets: {
-        Bucket: buckets.map(({ name, createdAt, constraint }) => ({
-          Name: name,
-          CreationDate: isoDate(createdAt),
-          Location: constraint ?? 'auto',
-          BucketRegion: constraint,
-        })),
-      },
-    }),
-  );
-}
+export const regionOf = ({ regions }: Dialect, { pin, labels }: BucketSettings): string =>
+  pin?.constraint ?? (regions.inHost && labels?.region) ?? regions.fallback;
 
 function takeShards(wire: Wire): number | undefined {
   const text = wire.takeNamed(SHARDS_HEADER);
@@ -54,11 +28,36 @@ function takeShards(wire: Wire): number | undefined {
     : fail('InvalidArgument', `${SHARDS_HEADER} must be 1 to ${MAX_SHARDS}.`);
 }
 
+async function takeOptions(
+  wire: Wire,
+  root: XmlNode | undefined,
+): Promise<Pick<BucketOptions, 'tags' | 'encryption'>> {
+  const { dialect } = wire;
+  const listed = root?.child('Tags');
+  const tags = listed
+    ? parseTagList(dialect, listed, MAX_BUCKET_TAGS)
+    : takeTags(wire, 'bucket-tagging', MAX_BUCKET_TAGS);
+  const encryption = dialect.quirks.createSetsEncryption ? await takeEncryption(wire) : undefined;
+  return {
+    tags: tags.length ? tags : undefined,
+    encryption: encryption?.mode === 'customer' ? undefined : encryption,
+  };
+}
+
+function labelsOf({ dialect, parts }: Wire, root: XmlNode | undefined): BucketSettings['labels'] {
+  const region = dialect.regions.inHost?.exec(withoutPort(parts.origin).toLowerCase())?.[1];
+  const redundancy = root?.value('DataRedundancyType')
+    ? oneOf(root, 'DataRedundancyType', ['LRS', 'ZRS'])
+    : undefined;
+  return (region ?? redundancy) ? { region, redundancy } : undefined;
+}
+
 async function createBucket(wire: Wire): Promise<Command> {
   const { dialect } = wire;
   const root = await optionalXml(wire, 'CreateBucketConfiguration');
+  if (root?.child('BucketArchConfig')) fail('NotImplemented', 'BucketArchConfig is not supported.');
   // R2 keeps every object in several zones, which is the most that the last two can ask for.
-  if (root) only(root, 'LocationConstraint', 'StorageClass', 'DataRedundancyType', 'BucketAZConfig');
+  if (root) only(root, 'LocationConstraint', 'StorageClass', 'Tags', 'DataRedundancyType', 'BucketAZConfig');
   const storageClass = root?.value('StorageClass');
   const ownership = wire.take('object-ownership');
   const input = {
@@ -71,7 +70,9 @@ async function createBucket(wire: Wire): Promise<Command> {
       ? (OWNERSHIPS.find((known) => known === ownership) ??
         wire.refuse('object-ownership', `must be one of ${OWNERSHIPS.join(', ')}`))
       : undefined,
-    repeatable: dialect.quirks.repeatableCreate ?? false,
+    options: await takeOptions(wire, root),
+    labels: labelsOf(wire, root),
+    repeat: dialect.quirks.repeatedCreate,
   };
   return command('CreateBucket', input, ({ name, pin }) => ({
     headers: { location: `/${name}` },
@@ -79,20 +80,27 @@ async function createBucket(wire: Wire): Promise<Command> {
   }));
 }
 
+export const getPolicyStatus = ({ dialect }: Wire): Command =>
+  command('GetPolicyStatus', {}, (IsPublic) => xmlReply(dialect, 'PolicyStatus', { IsPublic }));
+
 export const BUCKET_ROUTES: Routes = {
-  'GET service': listBuckets,
   'PUT bucket': createBucket,
   'DELETE bucket': () => command('DeleteBucket', {}, noContent),
   'HEAD bucket': ({ dialect }) =>
     command('HeadBucket', {}, (bucket) => ({
       headers: {
-        ...vendorHeaders(dialect, { 'bucket-region': bucket.pin?.constraint }),
+        ...vendorHeaders(dialect, { 'bucket-region': regionOf(dialect, bucket) }),
         [SHARDS_HEADER]: String(bucket.shards),
       },
       region: bucket.pin?.binding,
     })),
   'GET bucket?location': ({ dialect }) =>
     command('GetBucketLocation', {}, (bucket) =>
-      xmlReply(dialect, 'LocationConstraint', constraintOf(bucket)),
+      // S3 gives its first region as no constraint at all.
+      xmlReply(
+        dialect,
+        'LocationConstraint',
+        dialect.regions.inHost ? regionOf(dialect, bucket) : (bucket.pin?.constraint ?? ''),
+      ),
     ),
 };

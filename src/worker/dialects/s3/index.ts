@@ -69,6 +69,7 @@ export const s3: Dialect = {
     /^(.+)\.s3\.[a-z0-9-]+\.(?:jcloudcs|jdcloud-oss)\.com$/,
     /^(.+)\.qstorage\.quilibrium\.com$/,
   ],
+  regions: { fallback: 'us-east-1' },
   routes: S3_ROUTES,
   payload: s3Payload,
 
@@ -131,7 +132,7 @@ export const s3: Dialect = {
     },
   },
   quirks: {
-    repeatableCreate: true,
+    repeatedCreate: 'same',
     lockNeedsVersioning: true,
     copyMustDiffer: true,
     plusIsSpaceInCopySource: true,

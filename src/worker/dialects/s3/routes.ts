@@ -14,6 +14,8 @@ import { PUBLIC_ACCESS_BLOCK } from '../options/public-access-block.ts';
 import { REQUESTER_PAYS } from '../options/requester-pays.ts';
 import { aclRoutes, grantListReply } from '../routes/acl.ts';
 import { LEGAL_HOLD_ROUTES, RETENTION_ROUTES } from '../routes/amend.ts';
+import { getPolicyStatus, regionOf } from '../routes/buckets.ts';
+import { listBuckets } from '../routes/list-buckets.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
 import type { Wire } from '../wire.ts';
 
@@ -62,6 +64,19 @@ async function getObjectAttributes(wire: Wire): Promise<Command> {
   });
 }
 
+function listS3Buckets(wire: Wire): Command {
+  const { dialect } = wire;
+  const region = wire.param('bucket-region');
+  return listBuckets(wire, {
+    filter: region ? (bucket) => regionOf(dialect, bucket) === region : undefined,
+    bucketXml: ({ createdAt, constraint }) => ({
+      CreationDate: dialect.timestamp(createdAt),
+      Location: constraint ?? 'auto',
+      BucketRegion: constraint ?? (region || undefined),
+    }),
+  });
+}
+
 const OWNERSHIP = xmlOption({
   name: 'ownership',
   subresource: 'ownershipControls',
@@ -84,6 +99,6 @@ export const S3_ROUTES: Routes = {
   ...OWNERSHIP,
   ...PUBLIC_ACCESS_BLOCK,
   'GET object?attributes': getObjectAttributes,
-  'GET bucket?policyStatus': ({ dialect }) =>
-    command('GetPolicyStatus', {}, (IsPublic) => xmlReply(dialect, 'PolicyStatus', { IsPublic })),
+  'GET bucket?policyStatus': getPolicyStatus,
+  'GET service': listS3Buckets,
 };
