@@ -9,6 +9,7 @@ import { addImport } from './commands/import.ts';
 import { addInit } from './commands/init.ts';
 import { addKey } from './commands/key.ts';
 import { addKms } from './commands/kms.ts';
+import { addLink } from './commands/link.ts';
 import { addMaster } from './commands/master.ts';
 import { addMirror } from './commands/mirror.ts';
 import { addObjects } from './commands/objects.ts';
@@ -25,7 +26,7 @@ import { reportFailure, useJson } from './terminal/output.ts';
 const GROUPS = {
   'Run a gateway:': [addServe, addInit, addDeploy, addDoctor],
   'Store files:': [addBucket, addPut, addGet, addObjects],
-  'Let others upload:': [addPresign],
+  'Let others upload:': [addPresign, addLink],
   'Administer, with the root key:': [
     addKey,
     addAccount,

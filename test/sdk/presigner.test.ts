@@ -73,6 +73,31 @@ describe.each(DIALECTS)('%s', (dialect) => {
     expect([await inLanguage('fr'), await inLanguage('en')]).toEqual(['403 SignatureDoesNotMatch', '200']);
   });
 
+  test('a URL holds maxSize and overwrite, and can still set an ACL', async () => {
+    const headers = { [dialect === 'oss' ? 'x-oss-object-acl' : `${PREFIX[dialect]}acl`]: 'public-read' };
+    const url = await presigner({ dialect }).url({
+      bucket,
+      key: uniqueName(),
+      maxSize: 10,
+      overwrite: false,
+      headers,
+    });
+    const sent = async (size) => (await follow(url, 'PUT', { headers, body: 'a'.repeat(size) })).status;
+    expect([await sent(11), await sent(10)]).toEqual([400, 200]);
+    expect([409, 412]).toContain(await sent(10));
+  });
+
+  test('a token for one key covers no longer key', async () => {
+    const key = uniqueName();
+    const as = await presigner().token({ bucket, key, access: 'read-write' });
+    const tried = (method, target, query) => outcome(gateway.request(dialect, method, target, { as, query }));
+    expect(await tried('PUT', `${bucket}/${key}`)).toBe('200');
+    expect([await tried('PUT', `${bucket}/${key}2`), await tried('GET', bucket, { prefix: key })]).toEqual([
+      DENIED,
+      DENIED,
+    ]);
+  });
+
   test('a form pins its fields, sizes and conditions', async () => {
     const folder = `${uniqueName()}/`;
     const { url, fields } = await presigner({ dialect }).form({
@@ -133,6 +158,7 @@ test("a share link keeps its credential in the fragment, and the key's secret no
 describe('mistakes are thrown, not signed', () => {
   test.each([
     [{ secretAccessKey: undefined }, /needs accessKeyId and secretAccessKey/],
+    [{ maxSize: 10 }, /no option "maxSize"/],
     [{ dialect: 'gcs' }, /dialect must be/],
     [{ endpoint: 'uploads.example.com' }, /endpoint must be/],
     [{ endpoint: 'https://example.com/uploads' }, /without a path/],
@@ -151,8 +177,39 @@ describe('mistakes are thrown, not signed', () => {
     ['token', { maxSize: '2GB' }, /whole number of bytes/],
     ['token', { access: 'write' }, /access must be/],
     ['shareLink', { prefix: 'a/../' }, /segment/],
+    ['shareLink', { expiresIn: 367 * 86_400 }, /a year/],
+    ['shareLink', { title: 'a'.repeat(101) }, /100 characters/],
+    ['token', { maxFiles: 0 }, /1 or more/],
+    ['token', { maxTotal: null }, /whole number of bytes/],
+    ['token', { appData: '猫'.repeat(342) }, /1024 bytes/],
   ])('%s with %o', async (method, options, message) => {
-    await expect(presigner()[method]({ bucket, key: 'a', ...options })).rejects.toThrow(message);
+    const named = /url|form/.test(method) && { key: 'a' };
+    await expect(presigner()[method]({ bucket, ...named, ...options })).rejects.toThrow(message);
+  });
+
+  test.each([
+    ['shareLink', { maxsize: 10 }, 'Did you mean maxSize?'],
+    ['shareLink', { access: 'read' }, 'no option "access"'],
+    ['shareLink', { key: 'a' }, 'no option "key"'],
+    ['token', { max_files: 1 }, 'Did you mean maxFiles?'],
+    ['token', { expires: 60 }, 'It takes'],
+    ['token', { overwrite: 'false' }, 'true or false'],
+    ['token', { types: 'image/*' }, 'a list'],
+    ['token', { types: [] }, 'a list'],
+    ['token', { types: ['.png'] }, 'media types'],
+    ['token', { appData: { user: 1 } }, 'a string'],
+    ['token', { key: 'a', prefix: 'b' }, 'not both'],
+    ['token', { access: 'read', maxFiles: 1 }, 'uploads nothing'],
+    ['url', { key: 'a', minSize: 1 }, 'no option "minSize"'],
+    ['url', { key: 'a', contentType: 'image/png' }, 'no option "contentType"'],
+    ['url', { key: 'a', headers: new Headers({ a: 'b' }) }, 'plain object'],
+    ['url', { key: 'a', method: 'GET', maxSize: 1 }, 'uploads nothing'],
+    ['form', { key: 'a', headers: {} }, 'no option "headers"'],
+  ])('%s with %o is a TypeError', async (method, options, words) => {
+    const error = await presigner()
+      [method]({ bucket, ...options })
+      .catch((thrown) => thrown);
+    expect([error.name, error.message]).toEqual(['TypeError', expect.stringContaining(words)]);
   });
 
   test('a token from a token', async () => {

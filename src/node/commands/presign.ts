@@ -1,21 +1,31 @@
 // Commands that hand out a right to upload. They sign here, with the exported module.
 
 import { type Command, Option } from 'commander';
-import type { TokenScope } from '../../portable/model/credentials.ts';
-import { type DialectName, FILENAME, Presigner, type UrlOptions } from '../../portable/presign/index.ts';
+import type { Credentials } from '../../portable/model/credentials.ts';
+import { isCounted } from '../../portable/model/link.ts';
+import {
+  type DialectName,
+  FILENAME,
+  type Limits,
+  linkId,
+  Presigner,
+  type TokenOptions,
+  type UrlOptions,
+} from '../../portable/presign/index.ts';
+import { findToken, readShareLink } from '../../portable/presign/share-link.ts';
 import { type Connection, connect } from '../client/connection.ts';
 import { Gateway } from '../client/gateway.ts';
+import { listLink } from '../client/link.ts';
 import { Problem } from '../problem.ts';
-import { formatLimit, formatTime } from '../terminal/format.ts';
+import { formatTime } from '../terminal/format.ts';
 import { isJson, note, report } from '../terminal/output.ts';
-import { asFolder, header, lifetime, type Place, place, size } from '../terminal/values.ts';
+import { asFolder, header, lifetime, linkLifetime, type Place, place } from '../terminal/values.ts';
 import { startUpload } from '../transfer/upload.ts';
 import { DIALECTS, define } from './define.ts';
+import { describeLimits, withLimits } from './limits.ts';
 
-interface Grant {
+interface Grant extends Limits {
   expires: number;
-  maxSize?: number;
-  overwrite?: boolean;
 }
 
 interface PresignOptions extends Grant {
@@ -28,42 +38,49 @@ interface PresignOptions extends Grant {
 const presignerFor = ({ endpoint, credentials }: Connection, dialect?: DialectName) =>
   new Presigner({ endpoint, dialect, ...credentials });
 
-const expiresOption = () =>
-  new Option('--expires <time>', 'how long it lasts, up to 7d').argParser(lifetime).default(3600, '1h');
-const expiryOf = ({ expires }: Grant): string => formatTime(Date.now() + expires * 1000);
+const expiresOption = (parse = lifetime, most = '7d') =>
+  new Option('--expires <time>', `how long it lasts, up to ${most}`).argParser(parse).default(3600, '1h');
+const expiryIn = (seconds: number): string => formatTime(Date.now() + seconds * 1000);
 const shellQuote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 
 async function presign({ bucket, key }: Place, options: PresignOptions): Promise<void> {
-  const { expires: expiresIn, method, maxSize, header: headers = {} } = options;
-  const presigner = presignerFor(connect(), options.dialect);
-  const expiration = expiryOf(options);
-  if (options.form) {
+  const { expires: expiresIn, dialect, method, form: isForm, header: headers = {}, ...limits } = options;
+  const presigner = presignerFor(connect(), dialect);
+  const expiration = expiryIn(expiresIn);
+  if (isForm) {
     const open = key === '' || key.endsWith('/') ? key + FILENAME : key;
-    const form = await presigner.form({ bucket, key: open, expiresIn, maxSize, fields: headers });
+    const form = await presigner.form({ ...limits, bucket, key: open, expiresIn, fields: headers });
     const fields = Object.entries(form.fields).map(
       ([name, value]) => `--form-string ${shellQuote(`${name}=${value}`)}`,
     );
-    return report({ ...form, expiration }, () =>
+    return report({ ...form, id: linkId(form), expiration }, () =>
       [`curl ${form.url}`, ...fields, '-F file=@FILE'].join(' \\\n  '),
     );
   }
   if (!key) throw new Problem('A URL is for one object.', `Name it, as in ${bucket}/cat.jpg, or use --form.`);
-  if (maxSize !== undefined)
-    throw new Problem('A URL cannot limit the size.', 'Add --form, or use `putgate token`.');
-  const url = await presigner.url({ bucket, key, method, expiresIn, headers });
-  report({ url, method, headers, expiration }, () => url);
+  const url = await presigner.url({ ...limits, bucket, key, method, expiresIn, headers });
+  report({ url, id: linkId(url), method, headers, expiration }, () => url);
+}
+
+/** The token works either way, so a gateway that is out of reach is only worth a warning. */
+async function addToList(gateway: Gateway, credentials: Credentials): Promise<void> {
+  const warn = (why: string) => note(`Warning: \`putgate link list\` will not show it. ${why}`);
+  try {
+    if (!(await listLink(gateway, credentials))) warn('This key has too many links that have not expired.');
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    warn(error.message);
+  }
 }
 
 async function token(
   { bucket, key: prefix }: Place,
-  options: Grant & { access: TokenScope['access'] },
+  { expires: expiresIn, ...options }: Grant & Pick<TokenOptions, 'access'>,
 ): Promise<void> {
-  const credentials = await presignerFor(connect()).token({
-    ...options,
-    bucket,
-    prefix,
-    expiresIn: options.expires,
-  });
+  const gateway = new Gateway();
+  const credentials = await presignerFor(gateway.connection).token({ ...options, bucket, prefix, expiresIn });
+  const scope = findToken(credentials.sessionToken)?.scope;
+  if (scope && isCounted(scope)) await addToList(gateway, credentials);
   report(credentials, ({ accessKeyId, secretAccessKey, sessionToken, expiration }) =>
     [
       `# Expires at ${formatTime(expiration.getTime())}`,
@@ -88,35 +105,43 @@ async function tryUpload(gateway: Gateway, bucket: string, prefix: string): Prom
   }
 }
 
-async function share({ bucket, key }: Place, options: Grant): Promise<void> {
+async function share({ bucket, key }: Place, { expires: expiresIn, ...options }: Grant): Promise<void> {
   const gateway = new Gateway();
   const prefix = asFolder(key);
-  const url = await presignerFor(gateway.connection).shareLink({
-    ...options,
-    bucket,
-    prefix,
-    expiresIn: options.expires,
-  });
+  const url = await presignerFor(gateway.connection).shareLink({ ...options, bucket, prefix, expiresIn });
   await tryUpload(gateway, bucket, prefix);
-  const expiration = expiryOf(options);
-  report({ url, bucket, prefix, maxSize: options.maxSize, expiration }, () => url);
-  const files = options.maxSize === undefined ? 'files' : `files of up to ${formatLimit(options.maxSize)}`;
-  if (!isJson())
-    note(`Anyone with this link can upload ${files} to ${bucket}/${prefix} until ${expiration}.`);
+  const link = readShareLink(url);
+  if (link) await addToList(gateway, link.credentials);
+  const expiration = expiryIn(expiresIn);
+  const id = link?.id;
+  report({ url, id, accessKeyId: id, bucket, prefix, ...options, expiration }, () => url);
+  if (isJson()) return;
+  note(
+    `Anyone with this link can upload ${describeLimits(options)} to ${bucket}/${prefix} until ${expiration}.`,
+  );
+  note(`To end it sooner: putgate link revoke ${id}`);
 }
 
 export function addPresign(program: Command): void {
-  define(program, 'share', 'Print a link to a page where anyone can upload into a folder', [
-    'putgate share inbox/from-anna --expires 1h --max-size 2GB',
-  ])
+  const shareCommand = define(
+    program,
+    'share',
+    'Print a link to a page where anyone can upload into a folder',
+    [
+      'putgate share inbox/from-anna --expires 1h --max-size 2GB',
+      "putgate share wedding/guests --expires 30d --types 'image/*,video/*' --max-total 50GB --title 'Our wedding'",
+    ],
+  )
     .argument('<bucket/prefix>', 'the folder', place)
-    .addOption(expiresOption())
-    .option('--max-size <size>', 'the largest file', size(1))
+    .addOption(expiresOption(linkLifetime, '1y'));
+  withLimits(shareCommand)
+    .option('--title <text>', "the page's heading")
+    .option('--message <text>', 'a few lines under the heading')
     .option('--overwrite', 'let uploads replace existing objects')
     .action(share);
 
-  define(program, 'presign', 'Print a presigned URL, or a POST form', [
-    'curl -T cat.jpg "$(putgate presign photos/cat.jpg --expires 10m)"',
+  const presignCommand = define(program, 'presign', 'Print a presigned URL, or a POST form', [
+    'curl -T cat.jpg "$(putgate presign photos/cat.jpg --expires 10m --max-files 1)"',
     'putgate presign photos/cat.jpg --method GET --dialect oss',
     'putgate presign photos/inbox/ --form --max-size 20MB --json',
   ])
@@ -130,12 +155,11 @@ export function addPresign(program: Command): void {
     .addOption(new Option('--dialect <dialect>', 'how to sign').choices(DIALECTS).default('s3'))
     .addOption(expiresOption())
     .option('-H, --header <header>', 'a header or form field that the request must send; repeatable', header)
-    .option('--form', 'a POST form instead of a URL')
-    .option('--max-size <size>', "the form's largest file", size(1))
-    .action(presign);
+    .option('--form', 'a POST form instead of a URL');
+  withLimits(presignCommand).action(presign);
 
-  define(program, 'token', 'Print temporary credentials for a bucket or prefix', [
-    'putgate token photos/users/42/ --expires 15m --max-size 100MB --json',
+  const tokenCommand = define(program, 'token', 'Print temporary credentials for a bucket or prefix', [
+    "putgate token photos/users/42/ --expires 15m --types 'image/*' --max-files 10 --json",
     'putgate token photos --access read',
   ])
     .argument('<bucket/prefix>', 'what the keys must start with', place)
@@ -144,8 +168,6 @@ export function addPresign(program: Command): void {
         .choices(['upload', 'read', 'read-write'])
         .default('upload'),
     )
-    .addOption(expiresOption())
-    .option('--max-size <size>', 'the largest object', size(1))
-    .option('--no-overwrite', 'only let it create new keys')
-    .action(token);
+    .addOption(expiresOption());
+  withLimits(tokenCommand).option('--no-overwrite', 'only let it create new keys').action(token);
 }

@@ -1,8 +1,10 @@
 // Parsers for the values of options.
+
 import { InvalidArgumentError } from 'commander';
 import { parseWholeNumber } from '../../portable/lib/text.ts';
 import { splitOnce } from '../../portable/lib/uri.ts';
 import { MAX_PRESIGNED_SECONDS } from '../../portable/signing/clock.ts';
+import { MAX_LINK_SECONDS } from '../../portable/signing/token.ts';
 import { formatSize } from './format.ts';
 
 export const wholeNumber =
@@ -31,15 +33,26 @@ export const size =
     return bytes;
   };
 
-const SECONDS_IN: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+const SECONDS_IN: Record<string, number> = {
+  '': 1,
+  s: 1,
+  m: 60,
+  h: 3600,
+  d: 86_400,
+  w: 604_800,
+  y: 31_536_000,
+};
+
+function secondsUpTo(most: number, inWords: string, text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([smhdwy]?)$/.exec(text.trim().toLowerCase()) ?? [];
+  const seconds = Math.round(Number(amount) * (SECONDS_IN[unit] ?? 1));
+  if (seconds >= 1 && seconds <= most) return seconds;
+  throw new InvalidArgumentError(`Use a time like 90s, 15m, 1h or 2d, of up to ${inWords}.`);
+}
 
 /** How long a signature lasts, in seconds. */
-export function lifetime(text: string): number {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([smhdw]?)$/.exec(text.trim().toLowerCase()) ?? [];
-  const seconds = Math.round(Number(amount) * (SECONDS_IN[unit] ?? 1));
-  if (seconds >= 1 && seconds <= MAX_PRESIGNED_SECONDS) return seconds;
-  throw new InvalidArgumentError('Use a time like 90s, 15m, 1h or 2d, of up to 7d.');
-}
+export const lifetime = (text: string): number => secondsUpTo(MAX_PRESIGNED_SECONDS, '7d', text);
+export const linkLifetime = (text: string): number => secondsUpTo(MAX_LINK_SECONDS, '1y', text);
 
 export const repeated =
   <Value>(parse: (text: string) => Value) =>

@@ -2,60 +2,35 @@
 // it runs wherever WebCrypto does.
 
 import { hasDotSegment } from '../lib/uri.ts';
-import { isBucketName } from '../model/bucket.ts';
 import type { Credentials, DialectName, TokenScope } from '../model/credentials.ts';
 import { MAX_PUT_SIZE } from '../model/object.ts';
-import { MAX_PRESIGNED_SECONDS } from '../signing/clock.ts';
 import { type FormCondition, signForm, signRequest, type Target } from '../signing/outbound.ts';
 import { mintToken } from '../signing/token.ts';
+import {
+  checkOptions,
+  type FormOptions,
+  LIMITS,
+  type Limits,
+  type LinkOptions,
+  OPTIONS,
+  type PresignerOptions,
+  type TokenOptions,
+  type UrlOptions,
+} from './options.ts';
+import { scopeOf, uploadLimitsIn } from './scope.ts';
+import { findToken, writeShareLink } from './share-link.ts';
 
-export type { Credentials, DialectName, FormCondition };
-
-export interface PresignerOptions extends Credentials {
-  /** The gateway's URL, such as `https://uploads.example.com`. */
-  endpoint: string;
-  /** Default `s3`. */
-  dialect?: DialectName;
-  /** Puts the bucket in the host name instead of the path. */
-  virtualHosted?: boolean;
-}
-
-interface Expiring {
-  bucket: string;
-  /** Seconds, up to a week. Default one hour. */
-  expiresIn?: number;
-}
-
-export interface UrlOptions extends Expiring {
-  key: string;
-  /** Default `PUT`. */
-  method?: 'PUT' | 'GET' | 'HEAD' | 'DELETE' | 'POST';
-  /** Headers that the request must then send, with these values. */
-  headers?: Record<string, string>;
-  query?: Record<string, string>;
-}
-
-export interface FormOptions extends Expiring {
-  /** A key that ends in the filename placeholder admits any key that starts with the text before it. */
-  key: string;
-  minSize?: number;
-  maxSize?: number;
-  /** Further fields, each pinned to its value. */
-  fields?: Record<string, string>;
-  /** Further policy conditions, such as `['starts-with', '$content-type', 'image/']`. */
-  conditions?: FormCondition[];
-}
-
-export interface TokenOptions extends Expiring {
-  /** Default: the whole bucket. */
-  prefix?: string;
-  /** Default `upload`. */
-  access?: TokenScope['access'];
-  /** The largest object, in bytes. */
-  maxSize?: number;
-  /** Whether uploads may replace an existing object. Default true for tokens, false for share links. */
-  overwrite?: boolean;
-}
+export type {
+  Credentials,
+  DialectName,
+  FormCondition,
+  FormOptions,
+  Limits,
+  LinkOptions,
+  PresignerOptions,
+  TokenOptions,
+  UrlOptions,
+};
 
 export interface TemporaryCredentials extends Required<Credentials> {
   expiration: Date;
@@ -64,27 +39,11 @@ export interface TemporaryCredentials extends Required<Credentials> {
 /** Replaced by the name of the uploaded file in a form's key. */
 // biome-ignore lint/suspicious/noTemplateCurlyInString: the protocols spell it so
 export const FILENAME = '${filename}';
+const AN_HOUR = 3600;
 
-function lifetimeOf({ expiresIn = 3600 }: Expiring): number {
-  if (Number.isInteger(expiresIn) && expiresIn >= 1 && expiresIn <= MAX_PRESIGNED_SECONDS) return expiresIn;
-  throw new RangeError(`expiresIn must be 1 to ${MAX_PRESIGNED_SECONDS} whole seconds (a week).`);
-}
-
-function checkSize(name: string, size: number | undefined): void {
-  if (size === undefined || (Number.isSafeInteger(size) && size >= 0)) return;
-  throw new RangeError(`${name} must be a whole number of bytes.`);
-}
-
-function checkBucket(bucket: string): void {
-  if (typeof bucket === 'string' && isBucketName(bucket)) return;
-  throw new TypeError(`${JSON.stringify(bucket)} is not the name of a bucket.`);
-}
-
-/** Without a key, a URL would create, list or delete the bucket itself. */
-function checkObject({ bucket, key }: { bucket: string; key: string }): void {
-  checkBucket(bucket);
-  if (typeof key !== 'string' || !key) throw new TypeError('key must name an object.');
-}
+/** The id that `putgate link revoke` takes. A URL or form has one only if it was given limits. */
+export const linkId = (credential: string | object): string | undefined =>
+  findToken(typeof credential === 'string' ? credential : JSON.stringify(credential))?.id;
 
 /** The policy is checked after the file's name is filled in. */
 function pin([name, value]: [string, string]): FormCondition {
@@ -92,21 +51,24 @@ function pin([name, value]: [string, string]): FormCondition {
   return open < 0 ? { [name]: value } : ['starts-with', `$${name}`, value.slice(0, open)];
 }
 
+function refuseUploadLimits(limits: Limits, because: string): void {
+  const [name] = uploadLimitsIn(limits);
+  if (name) throw new TypeError(`${name} limits an upload, and ${because}.`);
+}
+
 /**
  * @example
  * const presigner = new Presigner({ endpoint, accessKeyId, secretAccessKey });
- * const url = await presigner.url({ bucket: 'photos', key: 'cat.jpg', expiresIn: 600 });
+ * const url = await presigner.url({ bucket: 'photos', key: 'cat.jpg', types: ['image/*'], maxFiles: 1 });
  */
 export class Presigner {
   readonly #target: Target;
 
-  constructor({ endpoint, dialect = 's3', virtualHosted = false, ...credentials }: PresignerOptions) {
+  constructor(options: PresignerOptions) {
+    checkOptions('Presigner', options, OPTIONS.presigner);
+    const { endpoint, dialect = 's3', virtualHosted = false, ...credentials } = options;
     if (!credentials.accessKeyId || !credentials.secretAccessKey) {
       throw new TypeError('A Presigner needs accessKeyId and secretAccessKey.');
-    }
-    if (!['s3', 'cos', 'oss'].includes(dialect)) throw new TypeError('dialect must be s3, cos or oss.');
-    if (!/^https?:\/\/[^/?#]+\/*$/i.test(endpoint)) {
-      throw new TypeError('endpoint must be a URL without a path, such as https://uploads.example.com.');
     }
     const { origin, hostname } = new URL(endpoint);
     if (virtualHosted && /^(\[|[\d.]+$)/.test(hostname)) {
@@ -116,20 +78,23 @@ export class Presigner {
   }
 
   async url(options: UrlOptions): Promise<string> {
-    checkObject(options);
-    const request = { ...options, method: options.method ?? 'PUT', expiresIn: lifetimeOf(options) };
-    return (await signRequest(this.#target, request)).url;
+    checkOptions('url', options, OPTIONS.url);
+    const { bucket, key, method = 'PUT', headers, query, expiresIn = AN_HOUR } = options;
+    if (method !== 'PUT' && method !== 'POST') refuseUploadLimits(options, `a ${method} uploads nothing`);
+    const target = await this.#targetWithin(options, { prefix: key, exact: true });
+    return (await signRequest(target, { method, bucket, key, headers, query, expiresIn })).url;
   }
 
   /** The action and hidden fields of a form. The `file` field goes last. */
   async form(options: FormOptions): Promise<{ url: string; fields: Record<string, string> }> {
-    const { bucket, key, minSize = 0, maxSize = MAX_PUT_SIZE, fields = {}, conditions = [] } = options;
-    checkObject(options);
-    checkSize('minSize', minSize);
-    checkSize('maxSize', maxSize);
+    checkOptions('form', options, OPTIONS.form);
+    const { bucket, key, minSize = 0, maxSize = MAX_PUT_SIZE, fields, conditions = [] } = options;
     if (minSize > maxSize) throw new RangeError('minSize must not exceed maxSize.');
     const all = { ...fields, key };
-    return signForm(this.#target, {
+    const [prefix = ''] = key.split(FILENAME);
+    // The form's own policy holds the size.
+    const limits = { ...options, maxSize: undefined };
+    return signForm(await this.#targetWithin(limits, { prefix, exact: prefix === key || undefined }), {
       bucket,
       fields: all,
       conditions: [
@@ -137,39 +102,49 @@ export class Presigner {
         ...Object.entries(all).map(pin),
         ...conditions,
       ],
-      expiresIn: lifetimeOf(options),
+      expiresIn: options.expiresIn ?? AN_HOUR,
     });
   }
 
   /** Credentials for any of the SDKs. They never exceed this key's rights, and die when it is revoked. */
   async token(options: TokenOptions): Promise<TemporaryCredentials> {
-    return this.#mint(options);
+    checkOptions('token', options, OPTIONS.token);
+    const { bucket, key, prefix = key ?? '', access = 'upload' } = options;
+    if (key !== undefined && options.prefix !== undefined)
+      throw new TypeError('Give key or prefix, not both.');
+    // These two have always been taken with any access.
+    const limits = { ...options, maxSize: undefined, overwrite: undefined };
+    if (access === 'read') refuseUploadLimits(limits, 'a token that only reads uploads nothing');
+    const place = { bucket, prefix, exact: key === undefined ? undefined : true, access };
+    return this.#mint(scopeOf(place, options), options.expiresIn);
   }
 
-  /** A link to the gateway's upload page. The credential is in the fragment, which browsers do not send. */
-  async shareLink(options: Omit<TokenOptions, 'access'>): Promise<string> {
+  /** A link to the gateway's upload page. */
+  async shareLink(options: LinkOptions): Promise<string> {
+    checkOptions('shareLink', options, OPTIONS.shareLink);
+    const { bucket, prefix = '', overwrite = false, title, message } = options;
     // The prefix's last segment runs on into the file's name.
-    if (hasDotSegment(`${options.prefix ?? ''}name`)) {
+    if (hasDotSegment(`${prefix}name`)) {
       throw new TypeError('A browser cannot upload under a prefix with a "." or ".." segment.');
     }
-    const token = await this.#mint(
-      { ...options, overwrite: options.overwrite ?? false, access: 'upload' },
-      true,
-    );
-    return `${this.#target.endpoint}/_putgate/upload#token=${token.sessionToken}&secret=${token.secretAccessKey}`;
+    const scope = scopeOf({ bucket, prefix, access: 'upload' }, { ...options, overwrite });
+    const token = await this.#mint({ ...scope, unlisted: true, title, message }, options.expiresIn);
+    return writeShareLink(this.#target.endpoint, token);
   }
 
-  async #mint(options: TokenOptions, unlisted?: true): Promise<TemporaryCredentials> {
-    const { bucket, prefix = '', access = 'upload', maxSize, overwrite = true } = options;
+  /** No vendor's signature can carry our limits, so a URL or form with any is signed by a token that does. */
+  async #targetWithin(options: UrlOptions | FormOptions, place: Pick<TokenScope, 'prefix' | 'exact'>) {
+    const isSet = (name: string) => options[name as keyof Limits] !== undefined;
+    if (!Object.keys(LIMITS).some(isSet)) return this.#target;
+    const scope = scopeOf({ bucket: options.bucket, ...place, access: 'presigned' }, options);
+    return { ...this.#target, credentials: await this.#mint(scope, options.expiresIn) };
+  }
+
+  async #mint(scope: TokenScope, expiresIn = AN_HOUR): Promise<TemporaryCredentials> {
     const parent = this.#target.credentials;
-    if (parent.sessionToken) throw new TypeError('Temporary credentials cannot make further ones.');
-    checkBucket(bucket);
-    checkSize('maxSize', maxSize);
-    if (!['upload', 'read', 'read-write'].includes(access)) {
-      throw new TypeError('access must be upload, read or read-write.');
-    }
-    const scope = { bucket, prefix, access, maxSize, overwrite, unlisted };
-    const { expiresAt, ...credentials } = await mintToken(parent, scope, lifetimeOf(options));
+    if (parent.sessionToken)
+      throw new TypeError('Temporary credentials cannot make further ones, nor set limits of their own.');
+    const { expiresAt, ...credentials } = await mintToken(parent, scope, expiresIn);
     return { ...credentials, expiration: new Date(expiresAt) };
   }
 }

@@ -1,8 +1,10 @@
 // A guard is the part of a write's permission that only the commit can check.
+import { isCounted, linkName } from '../../portable/model/link.ts';
 import type { WriteConditions } from '../../portable/model/object.ts';
 import { decide, deny, dependsOnTags, enforce } from './decide.ts';
 import { comparesEtag, mayInspect } from './inspection.ts';
 import type { Need } from './permissions.ts';
+import { linkOf } from './principal.ts';
 import type { Situation } from './situation.ts';
 
 /** Throws unless every need is met. `byAcl` is what to check if the right to write rests on an ACL. */
@@ -15,6 +17,8 @@ export function guardFor(
   const guard: WriteConditions = {};
   if (scope?.maxSize !== undefined) guard.maxSize = scope.maxSize;
   if (scope?.overwrite === false) guard.createOnly = true;
+  const link = scope && isCounted(scope) && linkOf(situation.requester.principal);
+  if (link) guard.charge = { link: linkName(link.parent, link.id), expiresAt: link.expiresAt };
   for (const need of needs) {
     const { by, minSize, maxSize } = enforce(decide(situation, need));
     if (by === 'acl' && need.replaces) guard.aclGuard = byAcl;

@@ -6,6 +6,7 @@ import { web } from '../web/routes.ts';
 import { addressOf, type Names } from './address.ts';
 import { jsonError, serveAdmin } from './admin.ts';
 import { serveCallbackKey } from './callback-key.ts';
+import { linkStatus } from './link-status.ts';
 import { asGatewayError } from './log.ts';
 import { serve } from './serve.ts';
 
@@ -33,6 +34,9 @@ export const app = new Hono<{ Bindings: Env }>({ getPath })
   .post(`${ADMIN_PATH}:command`, (c) => serveAdmin(c.req.raw, c.env, c.req.param('command')))
   .get(`${CALLBACK_KEYS_PATH}:bucket/:file`, (c) =>
     serveCallbackKey(servicesOf(c.env), c.req.param('bucket'), c.req.param('file')),
+  )
+  .on(['GET', 'POST'], '/_putgate/link', async (c) =>
+    c.json(await linkStatus(c.req.raw, c.env), 200, { 'cache-control': 'no-store' }),
   )
   .route(OWN_ROUTES, web)
   .notFound((c) => c.json({ code: 'NoSuchEntity', message: 'The gateway has no such route.' }, 404))

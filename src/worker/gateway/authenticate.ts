@@ -57,6 +57,7 @@ export async function signerOf(
       ...parent.principal,
       isRoot: false,
       tokenId: claims.id,
+      tokenExpiresAt: claims.expiresAt,
       tokenPolicy: claims.policy,
       scope: claims.scope,
     },

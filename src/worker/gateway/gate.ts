@@ -1,7 +1,9 @@
 // The one place where permissions are enforced. It loads what the operation's rule names, and decides.
+
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail, noSuchUpload } from '../../portable/model/errors.ts';
 import { sequenceOf, shardOf } from '../../portable/model/ids.ts';
+import { checkNotRevoked } from '../../portable/model/link.ts';
 import {
   type Attributes,
   NULL_VERSION,
@@ -103,6 +105,7 @@ export class Gate {
 
   #checkBucket(bucket: BucketSettings, expectedOwner: string | undefined): boolean {
     const { principal, pays } = this.#requester;
+    if (principal?.tokenId) checkNotRevoked(bucket.revokedTokens, principal.tokenId);
     if ((expectedOwner ?? bucket.owner) !== bucket.owner)
       deny('The bucket does not have the expected owner.');
     const charged = Boolean(bucket.requesterPays) && principal?.account !== bucket.owner;

@@ -8,7 +8,10 @@ export interface LogEntry {
   id: string;
   dialect: string;
   operation: string;
+  /** For a link or token, the key that signed it. */
   keyId?: string;
+  linkId?: string;
+  linkLabel?: string;
   bucket?: string;
   key?: string;
   region?: string;

@@ -1,5 +1,7 @@
 // A request's way: address, dialect, authenticate, parse, authorize, operation, reply.
+
 import { httpDate } from '../../portable/lib/time.ts';
+import { encodePath } from '../../portable/lib/uri.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { GatewayError } from '../../portable/model/errors.ts';
 import { takeCallback } from '../dialects/callback/parse.ts';
@@ -15,6 +17,7 @@ import { RequestContext, type WaitUntil } from './context.ts';
 import { corsHeaders, preflight } from './cors.ts';
 import { parseRequest } from './intake.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
+import { pickKey } from './picked-key.ts';
 import { toResponse } from './response.ts';
 import { Session } from './session.ts';
 import { isStsCall, serveSts } from './sts.ts';
@@ -59,6 +62,8 @@ async function finish(context: RequestContext, reply: Reply, session?: Session, 
     dialect: dialect.name,
     operation: context.operation,
     keyId: context.requester.principal?.accessKeyId,
+    linkId: context.requester.principal?.tokenId?.slice(0, 64),
+    linkLabel: context.requester.principal?.scope?.label?.slice(0, 200),
     bucket: message.bucket.slice(0, 64) || undefined,
     key: message.key.slice(0, 1024) || undefined,
     region,
@@ -96,6 +101,8 @@ async function respond(context: RequestContext): Promise<Response> {
     context.preloading = preload(context);
     const { wire, command } = await parseRequest(context);
     context.operation = command.operation;
+    const scope = requester.principal?.scope;
+    if (scope?.pickKey) pickKey(context, wire, command, scope.prefix);
     const callback = takeCallback(wire, command.operation);
     if (callback) command.input.callbackUrls = callback.urls;
     session = new Session(context, wire, command, message.headers);
@@ -103,6 +110,7 @@ async function respond(context: RequestContext): Promise<Response> {
     if (requester.principal && session.stamps.length)
       Object.assign(context.replyHeaders, await echoHeaders(services, context.message));
     const result = await session.run();
+    if (scope?.pickKey) context.replyHeaders['x-putgate-key'] = encodePath(wire.key);
     let reply = command.render(result as never, session);
     if (callback) {
       const { bucket } = session;

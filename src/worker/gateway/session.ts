@@ -2,6 +2,7 @@ import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { checkCallbackUrls } from '../../portable/model/callback.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
+import { tokenRevoked } from '../../portable/model/link.ts';
 import { readThroughOf } from '../../portable/model/mirror.ts';
 import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
@@ -14,6 +15,7 @@ import type { Freshness } from '../catalog/remembered.ts';
 import type { Outcome } from '../catalog/rpc.ts';
 import type { Removal } from '../catalog/shard/objects.ts';
 import type { FoundUpload } from '../catalog/shard/uploads.ts';
+import { registryOf } from '../catalog/stubs.ts';
 import { takeRate } from '../dialects/codecs/params.ts';
 import type { Command } from '../dialects/dialect.ts';
 import type { Wire } from '../dialects/wire.ts';
@@ -114,6 +116,9 @@ export class Session implements Call {
     if (rule.on === 'account') {
       await this.#renewKey('recent');
       await this.#applyKeyLimits();
+      // There are no bucket settings here to say so.
+      const tokenId = this.principal?.tokenId;
+      if (tokenId && (await registryOf(this.services.env)('isTokenRevoked', tokenId))) tokenRevoked();
       this.#gate.admitToAccount(this.#operation, this.bucketName, this.#input);
       return perform();
     }

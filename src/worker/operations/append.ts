@@ -14,6 +14,7 @@ import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
 import { checkSameKmsKey } from './kms-key.ts';
+import { LinkLimits } from './link-limits.ts';
 import { awaitMirrors, type NewObject, type Written, writeObject } from './put.ts';
 import { save } from './save.ts';
 
@@ -131,6 +132,7 @@ async function extend(
   incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, call.guard.maxSize ?? MAX_PUT_SIZE) - position));
   return save(call, incoming, {
     keys,
+    limits: LinkLimits.of(call, { kind: 'append' }),
     storageClass: object.storageClass,
     place: { content: object.content.id, number: object.content.pieces + 1 },
     async commit(piece) {

@@ -15,6 +15,7 @@ import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.
 import { checkObjectAcl } from './acl.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import { LinkLimits } from './link-limits.ts';
 import { type Continuing, checkRepeated } from './multipart.ts';
 import { awaitMirrors, type Written } from './put.ts';
 
@@ -100,6 +101,8 @@ async function assemble(
   if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
   checkObjectAcl(call.bucket, attributes.acl);
   const parts = pickParts(chosen, stored, input.minPartSize);
+  if ((upload.needsFirstPart || call.principal?.scope?.types) && parts[0]?.number !== 1)
+    fail('InvalidPart', "The file's type is checked on part 1, so the list must start with that part.");
   const size = parts.reduce((total, part) => total + part.size, 0);
   if ((input.size ?? size) !== size)
     fail('InvalidRequest', `The parts come to ${size} bytes, not ${input.size}.`);
@@ -116,15 +119,17 @@ async function assemble(
   };
   const conditions = { ...upload.conditions, ...input.conditions, ...call.guard };
   const pieceIds = parts.map((part) => part.id);
-  return shard('completeUpload', {
-    key,
-    uploadId,
-    attributes,
-    content,
-    pieceIds,
-    conditions,
-    cause: causeOf(call),
-  });
+  const complete = () =>
+    shard('completeUpload', {
+      key,
+      uploadId,
+      attributes,
+      content,
+      pieceIds,
+      conditions,
+      cause: causeOf(call),
+    });
+  return LinkLimits.of(call, { kind: 'complete', upload })?.spend(0, complete) ?? complete();
 }
 
 export async function completeUpload(call: Call, input: CompleteInput): Promise<Written> {

@@ -12,6 +12,7 @@ import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { openSource } from './copy.ts';
 import { checkSameKmsKey } from './kms-key.ts';
+import { LinkLimits } from './link-limits.ts';
 import type { NewObject } from './put.ts';
 import { save } from './save.ts';
 
@@ -24,14 +25,19 @@ export interface Continuing extends OfUpload {
   repeated: Description;
 }
 
-export async function createUpload(call: Call, input: NewObject & Pick<Upload, 'checksum'>): Promise<Upload> {
+interface NewUpload extends NewObject, Pick<Upload, 'checksum'> {
+  /** Given when the gateway has made the key from it. */
+  id?: string;
+}
+
+export async function createUpload(call: Call, input: NewUpload): Promise<Upload> {
   const { key, bucket, services } = call;
   const { description, conditions, checksum } = input;
   const attributes = await attributesFor(call, description);
   const { envelope } = await services.keyring.create(bucket, description.encryption ?? bucket.encryption);
   const upload: Upload = {
     key,
-    id: newWriteId(),
+    id: input.id ?? newWriteId(),
     initiator: call.principal?.account ?? bucket.owner,
     starter: starterOf(call.principal),
     startedAt: Date.now(),
@@ -41,8 +47,12 @@ export async function createUpload(call: Call, input: NewObject & Pick<Upload, '
     conditions,
     facts: describedFacts({ description }),
     rate: call.rate,
+    link: call.guard.charge?.link,
+    needsFirstPart: call.principal?.scope?.types && true,
   };
-  await call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
+  const start = () =>
+    call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
+  await (LinkLimits.ofNewFile(call, attributes)?.spend(0, start) ?? start());
   return upload;
 }
 
@@ -76,6 +86,7 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   const customerKey = encryption?.mode === 'customer' ? encryption : undefined;
   return save(call, incoming, {
     keys: await call.services.keyring.open(call.bucket, upload.envelope, customerKey),
+    limits: LinkLimits.of(call, { kind: 'part', upload, number: input.number }),
     storageClass: upload.attributes.storageClass,
     place: { content: uploadId, number: input.number },
     async commit(piece) {

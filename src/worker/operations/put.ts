@@ -10,6 +10,7 @@ import type { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import { LinkLimits } from './link-limits.ts';
 import { save } from './save.ts';
 
 export interface Written extends Receipt {
@@ -45,15 +46,17 @@ export async function writeObject(
     bucket,
     description.encryption ?? bucket.encryption,
   );
+  const limits = LinkLimits.ofNewFile(call, admitted);
   return save(call, incoming, {
     keys,
+    limits,
     storageClass: admitted.storageClass,
     precheck: () => call.catalog.of(key)('precheck', { key, conditions: { ...conditions, ...call.guard } }),
     async commit(piece) {
       const { segments, ...digested } = piece;
       const attributes = call.bucket === bucket ? admitted : await attributesFor(call, description);
       const object = {
-        ...attributes,
+        ...(limits?.typed(attributes) ?? attributes),
         content: { ...digested, kind, pieces: 1, envelope, binding: segments[0]?.binding },
       };
       const write = {

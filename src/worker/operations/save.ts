@@ -10,10 +10,12 @@ import { isShardBehind, noteShardBehind, ridingSegment } from '../blobs/riding.t
 import { type Destination, MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
 import { blocksOf, collect } from '../stream/blocks.ts';
 import { Digests, digestOf } from '../stream/digest.ts';
+import { inspected } from '../stream/file-type.ts';
 import { type Incoming, SMALL_BODY } from '../stream/incoming.ts';
 import { transferShare } from '../stream/shares.ts';
 import type { DataKeys } from '../vault/data-keys.ts';
 import type { Call } from './call.ts';
+import type { LinkLimits } from './link-limits.ts';
 
 const COMMIT_ATTEMPTS = 5;
 
@@ -28,6 +30,8 @@ export interface SavePlan<Result> {
   storageClass: StorageClass | undefined;
   /** Where the piece goes in an object of several. R2 keeps it, for recovery without the catalog. */
   place?: { content: string; number: number };
+  /** Those of the request's link or token, if it has any. */
+  limits?: LinkLimits;
   /** Runs before a long body is read, to refuse early what the commit would refuse. */
   precheck?(): Promise<unknown>;
   /** Runs again, under the new settings, if they have changed since the request was admitted. */
@@ -71,7 +75,7 @@ async function ridingPiece(
 async function writePiece(
   call: SaveContext,
   incoming: Incoming,
-  keys: DataKeys,
+  { keys, limits }: SavePlan<unknown>,
   id: string,
   writer: PieceWriter,
 ): Promise<Piece> {
@@ -83,7 +87,8 @@ async function writePiece(
     await digests.takeWhole(whole);
     await writer.writeBytes(keys.layers ? await sealWhole(keys, id, whole) : whole);
   } else {
-    const stored = await keys.seal(id, digests.take(incoming.stream()));
+    const blocks = limits?.inspect ? inspected(incoming.stream(), limits.inspect) : incoming.stream();
+    const stored = await keys.seal(id, digests.take(blocks));
     const length = { size: keys.storedSize(incoming.leastSize), isExact: size !== undefined };
     await writer.writeBlocks(stored, length, call.lease);
   }
@@ -127,13 +132,16 @@ export async function saveAdmitted<Result>(
   await incoming.gather(call.lease, plan.keys.layers);
   if (!isLong && !incoming.whole) await plan.precheck?.();
 
+  const { limits } = plan;
+  if (limits) await limits.checkBody(incoming);
+
   const to = destinationOf(call, plan);
   let mayBeRecorded = false;
   const commit = (piece: Piece) =>
     commitUnderCurrentSettings(call, async () => {
       const { catalog } = call;
       try {
-        return await plan.commit(piece);
+        return await (limits ? limits.spend(piece.size, () => plan.commit(piece)) : plan.commit(piece));
       } finally {
         mayBeRecorded ||= catalog.doubted;
       }
@@ -150,7 +158,7 @@ export async function saveAdmitted<Result>(
   }
   const writer = new PieceWriter(to);
   try {
-    return await commit(await writePiece(call, incoming, plan.keys, to.pieceId, writer));
+    return await commit(await writePiece(call, incoming, plan, to.pieceId, writer));
   } catch (error) {
     if (!mayBeRecorded) await writer.discard();
     throw error;

@@ -84,20 +84,21 @@ export class BudgetKeeper {
   readonly #estimates = new BoundedCache<Estimate>(1000);
   #counter = 0;
 
-  readonly api = { reserveBudget: (request: BudgetRequest): Promise<void> => this.#reserve(request) };
+  readonly api = { reserveBudget: (request: BudgetRequest): Promise<boolean> => this.#reserve(request) };
 
   constructor(host: Host) {
     this.#host = host;
   }
 
-  /** Throws QuotaExceeded if there is no room. Safe to repeat. */
-  #reserve(request: BudgetRequest): Promise<void> {
+  /** Throws QuotaExceeded if there is no room. Says whether this is the link's first use. Safe to repeat. */
+  #reserve(request: BudgetRequest): Promise<boolean> {
     const arrivedAt = ++this.#counter;
     return this.#serial.run(async () => {
       const { link, wanted, id, shard } = request;
-      if (id && this.#host.store().db.first('SELECT 1 FROM link_reservations WHERE id = ?', id)) return;
+      if (id && this.#host.store().db.first('SELECT 1 FROM link_reservations WHERE id = ?', id)) return false;
       const estimate = await this.#findRoom(request, arrivedAt);
-      if (!id) return;
+      if (!id) return false;
+      const isFirst = !estimate.most.files && !estimate.most.bytes;
       this.#host.transact(({ db, now }) => {
         db.run('DELETE FROM link_reservations WHERE id < ?', idFloor(now - GRACE));
         db.run(
@@ -111,6 +112,7 @@ export class BudgetKeeper {
       });
       estimate.most = sumOfAmounts([estimate.most, wanted]);
       estimate.reservedSince++;
+      return isFirst;
     });
   }
 
