@@ -36,6 +36,7 @@ async function create({ accessKey, secretKey, policy, ...rest }: CreateOptions):
       ['Access key', key.accessKeyId],
       ['Secret key', secret],
     ]);
+    if (key.warning) return `${lines}\n\n${key.warning}`;
     return accessKey ? lines : `${lines}\n\nKeep the secret key now: it cannot be shown again.`;
   });
 }
@@ -70,7 +71,7 @@ export function addKey(program: Command): void {
     .option('--email <address>', "the account's address, for ACL grants by email")
     .option('--access-key <id>', 'a chosen id, so that an app can keep its credentials')
     .option('--secret-key <secret>', 'its secret (default: PUTGATE_NEW_SECRET_KEY, else standard input)')
-    .option('--policy <file>', "a policy in S3's JSON that narrows the key")
+    .option('--policy <file>', 'a policy that narrows the key, in the JSON of S3, COS or OSS')
     .option('--requests-per-second <count>', 'a limit on its requests', wholeNumber(1))
     .option('--bytes-per-second <size>', 'a limit on its traffic', size(KiB))
     .action(create);

@@ -3,7 +3,14 @@ export type Permission = (typeof PERMISSIONS)[number];
 export const MAX_GRANTS = 1000;
 
 export type Group = 'everyone' | 'authenticated';
-export type Grantee = { account: string } | { group: Group };
+
+/** A COS sub-account is an account like any other. Its `parent` is kept only so that a grant reads back as written. */
+export interface AccountName {
+  account: string;
+  parent?: string;
+}
+
+export type Grantee = AccountName | { group: Group };
 
 export interface Grant {
   to: Grantee;

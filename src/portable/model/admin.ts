@@ -137,7 +137,7 @@ export interface RegionSummary {
 }
 
 export interface AdminResults {
-  'key.create': KeySummary & { secretAccessKey: string };
+  'key.create': KeySummary & { secretAccessKey: string; warning?: string };
   'key.list': KeySummary[];
   'key.revoke': KeySummary;
   /** Call either again with `cursor` until there is none. */

@@ -1,4 +1,5 @@
 import { randomBytes, toBase64, toHex } from '../../portable/lib/bytes.ts';
+import { SECOND, sleep, wholeSeconds } from '../../portable/lib/time.ts';
 import type { KeyRecord, KeySummary } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { checkPolicy } from '../access/policy-checks.ts';
@@ -9,6 +10,16 @@ const summary = ({ sealedSecret: _, tokensValidFrom: __, ...shown }: KeyRecord):
 
 // Letters and digits only, so that it needs no quoting and cannot pass for a flag.
 const newSecret = (): string => toBase64(randomBytes(60)).replace(/[+/]/g, '').slice(0, 40);
+
+const REUSED_ID =
+  'A key with this id was revoked before. Its tokens and dated presigned URLs stay dead. If the secret is the same, ' +
+  'its forms and its SigV2, OSS V1 and OSS V2 URLs work again until they expire. Use a new secret if one has leaked.';
+
+/** A URL is dated in whole seconds, and by the COS SDKs a second early. One signed after this is not taken for old. */
+async function outlastRevocation(revokedAt: number): Promise<void> {
+  const waitMs = wholeSeconds(revokedAt) + 2 * SECOND - Date.now();
+  if (waitMs > 0) await sleep(Math.min(waitMs, 2 * SECOND));
+}
 
 export const KEY_COMMANDS: HandlersOf<'key'> = {
   async 'key.create'({ env, settings, master }, input) {
@@ -27,8 +38,9 @@ export const KEY_COMMANDS: HandlersOf<'key'> = {
     if (rest.policy !== undefined) checkPolicy(rest.policy);
     const sealedSecret = await master.seal(secretAccessKey, `access key ${accessKeyId}`);
     const key = { accessKeyId, ...rest, createdAt: Date.now(), sealedSecret };
-    await registryOf(env)('createKey', { key, email });
-    return { ...summary(key), secretAccessKey };
+    const { tokensValidFrom: revokedAt } = await registryOf(env)('createKey', { key, email });
+    if (revokedAt) await outlastRevocation(revokedAt);
+    return { ...summary(key), secretAccessKey, ...(revokedAt && { warning: REUSED_ID }) };
   },
 
   'key.list': async ({ env }, input) => (await registryOf(env)('listKeys', input)).map(summary),

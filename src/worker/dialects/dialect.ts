@@ -1,5 +1,5 @@
 import type { XmlFields } from '../../portable/lib/xml.ts';
-import type { CannedAcl, Group } from '../../portable/model/acl.ts';
+import type { AccountName, CannedAcl, Group } from '../../portable/model/acl.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { DialectName } from '../../portable/model/credentials.ts';
 import type { KeyedMode } from '../../portable/model/encryption.ts';
@@ -119,8 +119,8 @@ export interface Dialect extends Vocabulary {
     /** The first URI of each group is the one that it reports. */
     groups: Readonly<Record<string, Group>>;
     /** How it spells an account in a grant, and the way back. */
-    accountId?(account: string): string;
-    parseAccountId?(id: string): string;
+    accountId?(account: string, parent?: string): string;
+    parseAccountId?(id: string): AccountName;
   };
   quirks: {
     /** Creating a bucket that you have succeeds: if it is just as asked, or also by changing it. */

@@ -12,16 +12,14 @@ import { pathStyle } from './address.ts';
 interface Signer {
   principal: Principal;
   secret: string;
+  /** When an earlier key with this id was revoked. What was signed before then stays dead. */
+  tokensValidFrom?: number;
 }
 
 const unknownKey = (): never =>
   fail('InvalidAccessKeyId', 'The access key does not exist, or has been revoked.');
 
-async function permanentKey(
-  services: Services,
-  accessKeyId: string,
-  freshness: Freshness,
-): Promise<Signer & { tokensValidFrom?: number }> {
+async function permanentKey(services: Services, accessKeyId: string, freshness: Freshness): Promise<Signer> {
   const { settings, directory, master } = services;
   if (accessKeyId === settings.rootAccessKey) {
     return {
@@ -74,10 +72,15 @@ async function checkSignature<Result>(
   accessKeyId: string,
   sessionToken: string | undefined,
   verify: (secret: string) => Promise<Result>,
+  presignedAt?: number,
 ): Promise<{ principal: Principal; renew: Renew; result: Result }> {
   // A token that expires while a body is sent still finishes that request, as at the vendors.
   const arrivedAt = Date.now();
   const read = (freshness: Freshness) => signerOf(services, accessKeyId, sessionToken, freshness, arrivedAt);
+  const checkNotRevoked = ({ tokensValidFrom = 0 }: Signer) => {
+    if (presignedAt !== undefined && tokensValidFrom && presignedAt < tokensValidFrom)
+      fail('InvalidAccessKeyId', 'The URL is dated before its key was revoked. Sign it again.');
+  };
   let signer = await read('any');
   const result = await verify(signer.secret).catch(async (error) => {
     if (!signer.principal.record || !isKind(error, 'SignatureDoesNotMatch')) throw error;
@@ -86,8 +89,11 @@ async function checkSignature<Result>(
     if (equalSecrets(secret, signer.secret)) throw error;
     return verify(signer.secret);
   });
+  checkNotRevoked(signer);
   const renew: Renew = async (freshness) => {
-    const { principal, secret } = await read(freshness);
+    const current = await read(freshness);
+    const { principal, secret } = current;
+    checkNotRevoked(current);
     const isSame = equalSecrets(secret, signer.secret) && principal.account === signer.principal.account;
     return isSame ? principal : unknownKey();
   };
@@ -128,7 +134,13 @@ export async function authenticate(
     principal,
     renew,
     result: proof,
-  } = await checkSignature(services, claim.accessKeyId, claim.sessionToken, verify);
+  } = await checkSignature(
+    services,
+    claim.accessKeyId,
+    claim.sessionToken,
+    verify,
+    claim.presigned ? claim.signedAt : undefined,
+  );
   if (!proof.coversBucket && !services.settings.cosUnsignedBucket) {
     fail(
       'AccessDenied',

@@ -53,7 +53,7 @@ export async function resolveAcl(
   const base = request.canned ? cannedGrants(request.canned, owner, bucketOwner) : [];
   const added = grants.map(({ to, permission }) => ({
     permission,
-    to: 'group' in to ? to : { account: accounts.shift() ?? '' },
+    to: 'group' in to ? to : { account: accounts.shift() ?? '', ...('account' in to && to) },
   }));
   // Through a map, so that a grant that the canned ACL has already stands once.
   return {

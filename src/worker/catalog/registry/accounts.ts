@@ -49,6 +49,7 @@ export function createKey(
       listKey(db, record);
     });
     await accessKeyOf(env, key.accessKeyId)('write', record);
+    return record;
   });
 }
 

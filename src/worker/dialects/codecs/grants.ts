@@ -2,6 +2,7 @@ import { own } from '../../../portable/lib/json.ts';
 import { quote } from '../../../portable/lib/text.ts';
 import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
 import {
+  type AccountName,
   type Acl,
   type AclRequest,
   type GrantRequest,
@@ -24,13 +25,13 @@ const PERMISSION_OF: Record<(typeof GRANT_ROLES)[number], Permission> = {
   'grant-full-control': 'FULL_CONTROL',
 };
 
-const accountOf = ({ acl }: Dialect, id: string): string => acl.parseAccountId?.(id) ?? id;
+const accountOf = ({ acl }: Dialect, id: string): AccountName => acl.parseAccountId?.(id) ?? { account: id };
 
 function grantee(dialect: Dialect, kind: string, value: string): GrantRequest['to'] {
   const group = own(dialect.acl.groups, value);
   if (group) return { group };
   if (kind === 'uri') fail('InvalidArgument', `There is no group ${quote(value)}.`);
-  return kind === 'emailaddress' ? { email: value } : { account: accountOf(dialect, value) };
+  return kind === 'emailaddress' ? { email: value } : accountOf(dialect, value);
 }
 
 function cannedAcl({ acl }: Dialect, on: 'object' | 'bucket', name: string): AclRequest | undefined {
@@ -88,11 +89,16 @@ export function parseAcl(dialect: Dialect, root: XmlNode, on: 'object' | 'bucket
     first && !first.children.length && !others.length && cannedAcl(dialect, on, first.text.trim());
   if (named) return { ...named, owner: owner || undefined };
   const grants = list ? only(list, 'Grant*').children.map((grant) => parseGrant(dialect, grant)) : [];
-  return { owner: owner ? accountOf(dialect, owner) : undefined, grants };
+  return { owner: owner ? accountOf(dialect, owner).account : undefined, grants };
 }
 
 export const groupUri = ({ acl }: Dialect, group: Group): string | undefined =>
   Object.keys(acl.groups).find((uri) => acl.groups[uri] === group);
+
+const granteeXml = (dialect: Dialect, { account, parent }: AccountName): XmlFields => ({
+  ...ownerXml(dialect, account),
+  ID: dialect.acl.accountId?.(account, parent) ?? account,
+});
 
 export function aclXml(dialect: Dialect, owner: string, acl: Acl): XmlFields {
   const isGroup = (grant: Acl['grants'][number]) => Number('group' in grant.to);
@@ -102,7 +108,7 @@ export function aclXml(dialect: Dialect, owner: string, acl: Acl): XmlFields {
       Grantee: {
         '@xmlns:xsi': 'http://www.w3.org/2001/XMLSchema-instance',
         '@xsi:type': 'group' in to ? 'Group' : 'CanonicalUser',
-        ...('group' in to ? { URI: groupUri(dialect, to.group) } : ownerXml(dialect, to.account)),
+        ...('group' in to ? { URI: groupUri(dialect, to.group) } : granteeXml(dialect, to)),
       },
       Permission: permission,
     }));

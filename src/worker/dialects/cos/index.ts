@@ -128,8 +128,12 @@ export const cos: Dialect = {
       'http://cam.qcloud.com/groups/global/AuthenticatedUsers': 'authenticated',
       'qcs::cam::anyone:anyone': 'everyone',
     },
-    accountId: (account) => `qcs::cam::uin/${account}:uin/${account}`,
-    parseAccountId: (id) => /^qcs::cam::uin\/([^:]+):uin\/\1$/.exec(id)?.[1] ?? id,
+    accountId: (account, parent = account) => `qcs::cam::uin/${parent}:uin/${account}`,
+    parseAccountId(id) {
+      const [, parent = id, account = parent] =
+        /^qcs::cam::uin\/([^:/]+):(?:root|uin\/([^:/]+))$/.exec(id) ?? /^([^:/]+)\/([^:/]+)$/.exec(id) ?? [];
+      return parent === account ? { account } : { account, parent };
+    },
   },
   quirks: {
     hostedCopySource: true,
