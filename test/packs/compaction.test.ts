@@ -47,7 +47,10 @@ test('bytes and names are out of R2 within four days, over one compaction after 
     await compact(bucket);
     expect(await keysWithBytesInR2(bucket)).toEqual(left);
     const [{ entries, bytes }] = await packsOf(gateway, bucket);
-    const described = entries.map(({ key, offset, size }) => [key, md5(bytes.subarray(offset, offset + size))]);
+    const described = entries.map(({ key, offset, size }) => [
+      key,
+      md5(bytes.subarray(offset, offset + size)),
+    ]);
     expect(described.sort()).toEqual(left.map((key) => [key, md5(bodyOf(key))]));
     await expectReadable(bucket, left);
     await expectOnlyLiveBlobs(gateway, bucket);
@@ -60,7 +63,10 @@ test('a pack that is mostly dead is compacted after an hour, and an empty one go
   await compact(bucket, HOUR);
   expect(await keysWithBytesInR2(bucket)).toEqual([...'hij']);
   await remove(bucket, 'hij');
-  expect([await gateway.r2Blobs(bucket), await gateway.query(bucket, 'SELECT id FROM packs')]).toEqual([[], []]);
+  expect([await gateway.r2Blobs(bucket), await gateway.query(bucket, 'SELECT id FROM packs')]).toEqual([
+    [],
+    [],
+  ]);
 });
 
 test('an object that is deleted before it is packed leaves too', async () => {
@@ -109,7 +115,9 @@ test.each([
 test('a crash after the new blob is written loses nothing', async () => {
   const bucket = await packedBucket();
   await remove(bucket, 'a');
-  const finish = await pausedAt(gateway, { on: 'BLOBS.put', after: true }, () => collect(gateway, bucket, 3 * DAY).catch(() => {}));
+  const finish = await pausedAt(gateway, { on: 'BLOBS.put', after: true }, () =>
+    collect(gateway, bucket, 3 * DAY).catch(() => {}),
+  );
   await gateway.control('crashShards', await gateway.settings(bucket));
   await finish();
   await compact(bucket, 2 * DAY);

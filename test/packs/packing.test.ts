@@ -17,8 +17,13 @@ const gateway = useGateway({
 afterEach(() => gateway.control('heal'));
 
 const from = (continent) => ({ 'x-test-cf': JSON.stringify({ continent }) });
-const put = (target, body, headers, unsigned = from('NA')) =>
-  gateway.request('s3', 'PUT', target, { body, headers, unsigned });
+/** Each bucket has an isolate of its own, since an isolate remembers which regions have failed. */
+const put = (target, body, headers, place = from('NA')) =>
+  gateway.request('s3', 'PUT', target, {
+    body,
+    headers,
+    unsigned: { ...place, 'x-test-isolate': target.split('/')[0] },
+  });
 const outage = (binding) => gateway.inject({ on: `${binding}.put`, error: R2.denied, times: 1e6 });
 const keysIn = (packs) => packs.map(({ entries }) => entries.map(({ key }) => key).sort());
 const crash = async (bucket) => gateway.control('crashShards', await gateway.settings(bucket));
@@ -30,16 +35,28 @@ test('within a minute they are in one pack, which says what it holds', async () 
   await put(`${bucket}/secret`, 'x', { 'x-amz-server-side-encryption': 'AES256' });
   await append(gateway, 's3', `${bucket}/a`, 1, 'more');
   expect(await gateway.r2Blobs(bucket)).toEqual([]);
-  const [alarm] = await gateway.control('onShards', { bucket: await gateway.settings(bucket), method: 'alarmTime' });
+  const [alarm] = await gateway.control('onShards', {
+    bucket: await gateway.settings(bucket),
+    method: 'alarmTime',
+  });
   expect(alarm).toBeLessThan(Date.now() + MINUTE);
 
   await pack(gateway, bucket);
   const [only, ...others] = await packsOf(gateway, bucket);
-  expect([only.bucket, only.metadata.bucket, others, await heldCount(gateway, bucket)]).toEqual([bucket, bucket, [], 0]);
+  expect([only.bucket, only.metadata.bucket, others, await heldCount(gateway, bucket)]).toEqual([
+    bucket,
+    bucket,
+    [],
+    0,
+  ]);
   const entryOf = (key, number) => only.entries.find((entry) => entry.key === key && entry.number === number);
   for (const [key, body] of Object.entries(bodies)) {
     const { offset, size, layers, md5: recorded } = entryOf(key);
-    expect([md5(only.bytes.subarray(offset, offset + size)), recorded, layers]).toEqual([md5(body), md5(body), undefined]);
+    expect([md5(only.bytes.subarray(offset, offset + size)), recorded, layers]).toEqual([
+      md5(body),
+      md5(body),
+      undefined,
+    ]);
   }
   expect(entryOf('secret').layers).toBe(1);
   expect(entryOf('a', 2).content).toBe(entryOf('a').id);
@@ -72,16 +89,20 @@ describe.each(DIALECTS)('in %s', (dialect) => {
     const parts = [bytesOf(1, 100 * KiB), bytesOf(2, 5000)];
     await putParts(gateway, 'oss', `${bucket}/parts`, parts);
     objects.push({ key: 'parts', body: Buffer.concat(parts), read: {} });
-    for (const at of [0, 1, 2]) await append(gateway, 'oss', `${bucket}/log`, 2000 * at, parts[0].subarray(2000 * at, 2000 * (at + 1)));
+    for (const at of [0, 1, 2])
+      await append(gateway, 'oss', `${bucket}/log`, 2000 * at, parts[0].subarray(2000 * at, 2000 * (at + 1)));
     objects.push({ key: 'log', body: parts[0].subarray(0, 6000), read: {} });
 
     for (const stage of ['held', 'packed']) {
       for (const { key, body, read, kind } of objects) {
-        const get = async (headers) => (await gateway.ok(dialect, 'GET', `${bucket}/${key}`, { headers: { ...read, ...headers } })).bytes;
+        const get = async (headers) =>
+          (await gateway.ok(dialect, 'GET', `${bucket}/${key}`, { headers: { ...read, ...headers } })).bytes;
         expect(md5(await get()), `${stage} ${key}`).toBe(md5(body));
         expect(await get({ range: 'bytes=1999-4000' })).toEqual(body.subarray(1999, 4001));
         expect(await get({ range: 'bytes=-7' })).toEqual(body.subarray(-7));
-        expect(await gateway.admin('verify.check', { bucket, key, versionId: 'null' })).toMatchObject({ outcome: 'intact' });
+        expect(await gateway.admin('verify.check', { bucket, key, versionId: 'null' })).toMatchObject({
+          outcome: 'intact',
+        });
         if (kind === 'customer') continue;
         await put(`${bucket}/copy`, '', { 'x-amz-copy-source': `${bucket}/${key}` });
         expect(await stored(gateway, `${bucket}/copy`)).toBe(md5(body));
@@ -90,7 +111,10 @@ describe.each(DIALECTS)('in %s', (dialect) => {
     }
     const inR2 = Buffer.concat((await packsOf(gateway, bucket)).map(({ bytes }) => bytes));
     const secret = objects.find(({ kind }) => kind === (dialect === 'oss' ? 'none' : 'customer'));
-    expect([inR2.includes(objects[0].body), Boolean(secret && inR2.includes(secret.body.subarray(0, 32)))]).toEqual([true, false]);
+    expect([
+      inR2.includes(objects[0].body),
+      Boolean(secret && inR2.includes(secret.body.subarray(0, 32))),
+    ]).toEqual([true, false]);
   });
 });
 
@@ -109,9 +133,13 @@ test('verify names the objects of a pack that is changed or gone', async () => {
   await put(`${bucket}/k`, 'bytes');
   await pack(gateway, bucket);
   const [{ name, bytes }] = await packsOf(gateway, bucket);
-  const verify = async () => (await gateway.admin('verify.check', { bucket, key: 'k', versionId: 'null' })).outcome;
+  const verify = async () =>
+    (await gateway.admin('verify.check', { bucket, key: 'k', versionId: 'null' })).outcome;
   await gateway.writeBlob(name, Buffer.concat([Buffer.from('B'), bytes.subarray(1)]));
-  expect([await verify(), await outcome(gateway.request('s3', 'GET', `${bucket}/k`))]).toEqual(['damaged', '500 InternalError']);
+  expect([await verify(), await outcome(gateway.request('s3', 'GET', `${bucket}/k`))]).toEqual([
+    'damaged',
+    '500 InternalError',
+  ]);
   await gateway.control('deleteBlob', { binding: 'BLOBS', name });
   expect(await verify()).toBe('missing');
 });
@@ -130,7 +158,8 @@ describe('regions', () => {
   });
 
   test('the bytes of a pinned bucket stay in its jurisdiction, even through an outage there', async () => {
-    const body = '<CreateBucketConfiguration><LocationConstraint>europe</LocationConstraint></CreateBucketConfiguration>';
+    const body =
+      '<CreateBucketConfiguration><LocationConstraint>europe</LocationConstraint></CreateBucketConfiguration>';
     const bucket = await gateway.newBucket({ body });
     await outage('BLOBS_EU');
     expect(await outcome(put(`${bucket}/k`, 'stays'))).toBe('200');
@@ -138,7 +167,10 @@ describe('regions', () => {
     expect(await outcome(put(`${bucket}/late`, 'x'))).toBe('503 ServiceUnavailable');
     await gateway.control('heal');
     await pack(gateway, bucket);
-    expect([await gateway.r2Blobs(bucket), keysIn(await packsOf(gateway, bucket, 'BLOBS_EU'))]).toEqual([[], [['k']]]);
+    expect([await gateway.r2Blobs(bucket), keysIn(await packsOf(gateway, bucket, 'BLOBS_EU'))]).toEqual([
+      [],
+      [['k']],
+    ]);
     const { placements } = await gateway.control('observations');
     expect(placements[`SHARDS ${(await gateway.settings(bucket)).id}/0`].jurisdiction).toBe('eu');
   });
@@ -173,7 +205,7 @@ describe('a shard that is behind', () => {
 
   test('holds 16 MiB. Then the Worker writes to R2 itself, or answers 503 while R2 is down', async () => {
     const bucket = await gateway.newBucket();
-    // The clock stands still for the shard's first pack, which a full pack's worth of bytes has called for.
+    // The shard's first pack does not come back from R2.
     const finish = await pausedAt(gateway, { on: 'BLOBS.put' }, () => putMany(bucket, 0, MOST));
     await until(() => heldCount(gateway, bucket)).toBe(MOST);
     const direct = await under(gateway, [], () => put(`${bucket}/direct`, 'small'));
@@ -201,19 +233,27 @@ describe('nothing is lost or left behind', () => {
     await under(gateway, { on: 'BLOBS.put', ...fault }, () => pack(gateway, bucket));
     expect(await stored(gateway, `${bucket}/k`)).toBe(md5('kept'));
     await expectCleanAfterCollection(gateway, bucket);
-    expect([keysIn(await packsOf(gateway, bucket)), await stored(gateway, `${bucket}/k`)]).toEqual([[['k']], md5('kept')]);
+    expect([keysIn(await packsOf(gateway, bucket)), await stored(gateway, `${bucket}/k`)]).toEqual([
+      [['k']],
+      md5('kept'),
+    ]);
   });
 
   test.each([false, true])('when the shard crashes at the write of a pack (after it: %s)', async (after) => {
     const bucket = await gateway.newBucket();
     await put(`${bucket}/k`, 'kept');
-    const finish = await pausedAt(gateway, { on: 'BLOBS.put', after }, () => pack(gateway, bucket).catch(() => {}));
+    const finish = await pausedAt(gateway, { on: 'BLOBS.put', after }, () =>
+      pack(gateway, bucket).catch(() => {}),
+    );
     await put(`${bucket}/meanwhile`, 'too');
     await crash(bucket);
     await finish();
     await expectCleanAfterCollection(gateway, bucket);
     expect(keysIn(await packsOf(gateway, bucket))).toEqual([['k', 'meanwhile']]);
-    expect([await stored(gateway, `${bucket}/k`), await stored(gateway, `${bucket}/meanwhile`)]).toEqual([md5('kept'), md5('too')]);
+    expect([await stored(gateway, `${bucket}/k`), await stored(gateway, `${bucket}/meanwhile`)]).toEqual([
+      md5('kept'),
+      md5('too'),
+    ]);
   });
 
   test('when a commit arrives during packing, with an id from long before', async () => {
@@ -236,7 +276,9 @@ describe('nothing is lost or left behind', () => {
   ])('when a commit with its bytes meets %j', async (fault, status, holds) => {
     const bucket = await gateway.newBucket();
     await put(`${bucket}/k`, 'old');
-    expect((await under(gateway, { on: 'SHARDS.commit', ...fault }, () => put(`${bucket}/k`, 'new'))).status).toBe(status);
+    expect(
+      (await under(gateway, { on: 'SHARDS.commit', ...fault }, () => put(`${bucket}/k`, 'new'))).status,
+    ).toBe(status);
     await expectCleanAfterCollection(gateway, bucket);
     expect(await stored(gateway, `${bucket}/k`)).toBe(md5(holds));
     expect((await gateway.r2Blobs(bucket)).every(isPack)).toBe(true);

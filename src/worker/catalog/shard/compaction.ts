@@ -1,4 +1,6 @@
 // Rewriting packs without the bytes of deleted objects.
+import { toHex } from '../../../portable/lib/bytes.ts';
+import { hash } from '../../../portable/lib/hash.ts';
 import { HOUR } from '../../../portable/lib/time.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { packName } from '../../blobs/names.ts';
@@ -40,6 +42,9 @@ async function compact(host: PackHost, pack: Pack): Promise<void> {
   const { prefix, r2 } = host.blobs();
   const name = packName(prefix, pack.blob.id);
   const old = await readPack(r2(pack.binding), name);
+  // The new blob gets a new MD5, which must not vouch for damaged bytes.
+  if (toHex(await hash('MD5', old)) !== pack.blob.md5)
+    fail('DataDamaged', `The pack ${name} in R2 is not the one that was written.`);
   const kept = survivors(pack, name, indexOfPack(name, old).entries);
   const contents = kept.map(({ offset, size }) => old.subarray(offset, offset + size));
   let end = 0;
