@@ -43,11 +43,12 @@ const REQUESTS = {
   put: (body, headers) => async (client) => {
     const put = () => client.send('PUT', 'k', { body, headers });
     await put();
-    return put;
+    return Object.assign(put, { beside: 'SHARDS.precheck' });
   },
   part: (body, headers) => async (client) => {
     const { part } = await client.startUpload(headers);
-    return () => part(2, body);
+    // A cold isolate's lookup of the upload goes through the bucket's object, and is the first such call.
+    return Object.assign(() => part(2, body), { beside: 'SHARDS.findUpload' });
   },
   complete: async (client) => (await client.startUpload()).complete,
   async get(client) {
@@ -91,8 +92,13 @@ export const TRIP_CASES = [
 export async function measureTrips(gateway, { prepare, isolate, limits }, farMs) {
   const client = await newClient(gateway, limits);
   const request = await prepare(client);
+  const { beside } = request;
   if (isolate === 'idle') await client.idle();
   if (isolate === 'cold') client.moveOn();
+  // A check runs beside a body that takes a while. Held for good, it shows that nothing waits for it.
+  const hold = randomBytes(8).toString('hex');
+  if (beside)
+    await gateway.inject({ on: beside, hold, skip: Number(isolate === 'cold' && beside.endsWith('Upload')) });
   await gateway.control('network', { farMs });
   try {
     const startedAt = performance.now();
@@ -100,5 +106,7 @@ export async function measureTrips(gateway, { prepare, isolate, limits }, farMs)
     return { ms: performance.now() - startedAt, trips: await gateway.control('trips') };
   } finally {
     await gateway.control('network', {});
+    await gateway.control('heal');
+    await gateway.release(hold);
   }
 }

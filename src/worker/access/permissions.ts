@@ -3,7 +3,12 @@ import type { AclRequest, Permission } from '../../portable/model/acl.ts';
 import type { BucketOptions, Ownership } from '../../portable/model/bucket.ts';
 import type { ListQuery } from '../../portable/model/listing.ts';
 import type { Pair, Retention, WriteConditions } from '../../portable/model/object.ts';
-import { asksForAcl, type CopySource, type Description } from '../../portable/model/requests.ts';
+import {
+  asksForAcl,
+  type ByteRange,
+  type CopySource,
+  type Description,
+} from '../../portable/model/requests.ts';
 import type { Action } from './actions.ts';
 import type { Variant } from './privileges.ts';
 
@@ -14,6 +19,8 @@ export interface Intent {
   versionId?: string;
   uploadId?: string;
   callbackUrls?: URL[];
+  withBody?: boolean;
+  range?: ByteRange;
   description?: Description;
   payload?: { size: number | undefined };
   source?: CopySource;

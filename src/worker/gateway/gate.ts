@@ -182,8 +182,8 @@ async function admitToObject(
   needs: Need[],
 ): Promise<Located> {
   const key = asked.name;
-  const { versionId } = asked.intent;
-  const here = await catalog.of(key)('find', { key, versionId });
+  const { versionId, withBody, range = {} } = asked.intent;
+  const here = await catalog.of(key)('find', { key, versionId, range: withBody ? range : undefined });
   const found = (here.askOrigin && (await askOrigin(asker, catalog, asked, needs))) || here;
   const { version } = found;
   const situation = { ...asked, object: version?.object };

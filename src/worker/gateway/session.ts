@@ -226,6 +226,8 @@ export class Session implements Call {
     const mode = description && (description.encryption ?? bucket?.encryption)?.mode;
     await Promise.all([
       admitRequest(env, principal),
+      // One byte brings the isolate a whole grant.
+      this.#input.payload && byteThrottle(env, principal)?.admit(1),
       bucket && (mode === 'kms' || mode === 'double') && directory.kmsKeys(bucket.owner, 'any'),
     ]);
   }

@@ -1,6 +1,6 @@
 import type { CustomerKey } from '../../portable/model/encryption.ts';
 import { fail } from '../../portable/model/errors.ts';
-import type { PlacedPiece } from '../../portable/model/object.ts';
+import type { Content, PlacedPiece } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { prefixForKey } from '../blobs/names.ts';
 import { type Opened, ReadAhead } from '../blobs/read-ahead.ts';
@@ -25,13 +25,18 @@ interface SpanRange extends BlobRange {
   endsSpan: boolean;
 }
 
+/** What it takes to read an object. */
+type Readable = Pick<Located, 'catalog' | 'piece' | 'firstPieces' | 'remote'> & {
+  version: { key: string; object: { content: Content } };
+};
+
 /** The bytes of one version. Ranges run from `start` up to, but not including, `end`. */
 export class ContentReader {
-  readonly #object: Located;
+  readonly #object: Readable;
   readonly #keys: DataKeys;
   readonly #blobs: BlobReader;
 
-  constructor(services: Services, object: Located, keys: DataKeys) {
+  constructor(services: Services, object: Readable, keys: DataKeys) {
     this.#object = object;
     this.#keys = keys;
     const {
@@ -136,11 +141,14 @@ export class ContentReader {
 
   /** Pieces are fetched a page at a time, so memory does not grow with their number. */
   async *#spans(start: number, end: number): AsyncGenerator<Span> {
-    const { catalog, version, piece: only } = this.#object;
+    const { catalog, version, piece: only, firstPieces } = this.#object;
+    const [first] = firstPieces ?? [];
+    const isAtHand = first && first.start <= start && start < first.start + first.size;
     for (let at = start; at < end; ) {
       const page = { content: version.object.content.id, start: at, end };
       const reached = at;
-      for (const piece of only ? [only] : await catalog.of(version.key)('piecesIn', page)) {
+      const known = only ? [only] : isAtHand && at === start ? firstPieces : undefined;
+      for (const piece of known ?? (await catalog.of(version.key)('piecesIn', page))) {
         const to = Math.min(piece.size, end - piece.start);
         if (piece.start > at || piece.start + to <= at) continue;
         yield { piece, from: at - piece.start, to };

@@ -53,6 +53,7 @@ export async function createUpload(call: Call, input: NewUpload): Promise<Upload
   const start = () =>
     call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
   await (LinkLimits.ofNewFile(call, attributes)?.spend(0, start) ?? start());
+  services.directory.rememberUpload(bucket, upload);
   return upload;
 }
 
@@ -85,10 +86,15 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   declared.checksum ??= algorithm && { algorithm };
   const customerKey = encryption?.mode === 'customer' ? encryption : undefined;
   return save(call, incoming, {
-    keys: await call.services.keyring.open(call.bucket, upload.envelope, customerKey),
+    keys: await call.services.writeKeyring.open(call.bucket, upload.envelope, customerKey),
+    kmsKeyId: upload.envelope?.kms?.id,
     limits: LinkLimits.of(call, { kind: 'part', upload, number: input.number }),
     storageClass: upload.attributes.storageClass,
     place: { content: uploadId, number: input.number },
+    async precheck() {
+      const found = await call.catalog.of(key)('findUpload', { key, uploadId });
+      if (!found || found.completion) noSuchUpload();
+    },
     async commit(piece) {
       const part = { writeId: piece.id, key, uploadId, number: input.number, piece, conditions: call.guard };
       return { ...(await call.catalog.of(key)('commitPart', part)), piece, upload };

@@ -2,14 +2,15 @@ import { MiB } from '../../portable/lib/bytes.ts';
 import { MINUTE, SECOND } from '../../portable/lib/time.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { mirrorsOf } from '../../portable/model/mirror.ts';
-import type { Content, StoredObject, WriteConditions } from '../../portable/model/object.ts';
+import type { Content, Piece, StoredObject, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Description } from '../../portable/model/requests.ts';
 import type { Receipt } from '../catalog/shard/objects.ts';
-import type { Incoming } from '../stream/incoming.ts';
+import { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import { ContentReader } from './content.ts';
 import { LinkLimits } from './link-limits.ts';
 import { save } from './save.ts';
 
@@ -40,24 +41,41 @@ export async function writeObject(
   { description, conditions }: NewObject,
   kind: Content['kind'] = 'single',
 ): Promise<Written> {
-  const { key, bucket } = call;
+  const { key, bucket, catalog, services } = call;
   const admitted = await attributesFor(call, description);
-  const { keys, envelope } = await call.services.keyring.create(
+  const { keys, envelope } = await services.writeKeyring.create(
     bucket,
     description.encryption ?? bucket.encryption,
   );
   const limits = LinkLimits.ofNewFile(call, admitted);
+  const contentOf = ({ segments, ...digested }: Piece): Content => ({
+    ...digested,
+    kind,
+    pieces: 1,
+    envelope,
+    binding: segments[0]?.binding,
+  });
   return save(call, incoming, {
     keys,
+    kmsKeyId: envelope?.kms?.id,
     limits,
     storageClass: admitted.storageClass,
     precheck: () => call.catalog.of(key)('precheck', { key, conditions: { ...conditions, ...call.guard } }),
+    storeAgain(piece) {
+      const version = { key, object: { content: contentOf(piece) } };
+      const reader = new ContentReader(
+        services,
+        { catalog, version, piece: { ...piece, number: 1, start: 0 } },
+        keys,
+      );
+      const payload = { size: piece.size, blocks: reader.blocks(0, piece.size), declared: incoming.declared };
+      return writeObject(call, new Incoming(payload, []), { description, conditions }, kind);
+    },
     async commit(piece) {
-      const { segments, ...digested } = piece;
       const attributes = call.bucket === bucket ? admitted : await attributesFor(call, description);
       const object = {
         ...(limits?.typed(attributes) ?? attributes),
-        content: { ...digested, kind, pieces: 1, envelope, binding: segments[0]?.binding },
+        content: contentOf(piece),
       };
       const write = {
         writeId: piece.id,

@@ -1,8 +1,7 @@
 // The one way that bytes get stored: pace, digest, encrypt, R2, verify, commit. A small body skips R2.
 
 import { type Bytes, toHex } from '../../portable/lib/bytes.ts';
-import { backoff, sleep } from '../../portable/lib/time.ts';
-import { fail, isKind } from '../../portable/model/errors.ts';
+import { isKind } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
 import type { Piece, StorageClass } from '../../portable/model/object.ts';
 import { blobName, prefixForKey } from '../blobs/names.ts';
@@ -11,13 +10,13 @@ import { type Destination, MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
 import { blocksOf, collect } from '../stream/blocks.ts';
 import { Digests, digestOf } from '../stream/digest.ts';
 import { inspected } from '../stream/file-type.ts';
-import { type Incoming, SMALL_BODY } from '../stream/incoming.ts';
+import type { Incoming } from '../stream/incoming.ts';
 import { transferShare } from '../stream/shares.ts';
 import type { DataKeys } from '../vault/data-keys.ts';
 import type { Call } from './call.ts';
+import { unlessRefused } from './early-check.ts';
 import type { LinkLimits } from './link-limits.ts';
-
-const COMMIT_ATTEMPTS = 5;
+import { commitUnderCurrentSettings, OutdatedBytes } from './settings-change.ts';
 
 /** What a write needs of its request. A copy from an origin has no request, and makes its own. */
 export type SaveContext = Pick<
@@ -32,7 +31,11 @@ export interface SavePlan<Result> {
   place?: { content: string; number: number };
   /** Those of the request's link or token, if it has any. */
   limits?: LinkLimits;
-  /** Runs before a long body is read, to refuse early what the commit would refuse. */
+  /** The id of the KMS key that `keys` rest on, for the shard to check. */
+  kmsKeyId?: string;
+  /** Stores a streamed piece once more, when it turns out to have been written under outdated settings. */
+  storeAgain?(piece: Piece): Promise<Result>;
+  /** Runs beside a long body, to refuse early what the commit would refuse. */
   precheck?(): Promise<unknown>;
   /** Runs again, under the new settings, if they have changed since the request was admitted. */
   commit(piece: Piece): Promise<Result>;
@@ -96,26 +99,6 @@ async function writePiece(
   return { id, ...digested, etag: await keys.etag(md5), segments: writer.segments };
 }
 
-async function commitUnderCurrentSettings<Result>(
-  call: SaveContext,
-  commit: () => Promise<Result>,
-): Promise<Result> {
-  const { id, encryption } = call.bucket;
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await commit();
-    } catch (error) {
-      if (!isKind(error, 'StaleSettings') || attempt === COMMIT_ATTEMPTS) throw error;
-      if (attempt > 1) await sleep(backoff(attempt, 10, 500));
-      await call.decideAgain();
-      // The bytes were written for another bucket, or under another default encryption.
-      if (call.bucket.id !== id || JSON.stringify(call.bucket.encryption) !== JSON.stringify(encryption)) {
-        fail('StaleSettings', "The bucket's settings changed during the upload. Send it again.");
-      }
-    }
-  }
-}
-
 export function save<Result>(call: Call, incoming: Incoming, plan: SavePlan<Result>): Promise<Result> {
   incoming.limitTo(call.guard.maxSize);
   if (!call.principal) call.lease.assign(transferShare(call));
@@ -127,10 +110,8 @@ export async function saveAdmitted<Result>(
   incoming: Incoming,
   plan: SavePlan<Result>,
 ): Promise<Result> {
-  const isLong = (incoming.size ?? 0) > SMALL_BODY;
-  if (isLong) await plan.precheck?.();
+  const { bucket, services } = call;
   await incoming.gather(call.lease, plan.keys.layers);
-  if (!isLong && !incoming.whole) await plan.precheck?.();
 
   const { limits } = plan;
   if (limits) await limits.checkBody(incoming);
@@ -138,8 +119,9 @@ export async function saveAdmitted<Result>(
   const to = destinationOf(call, plan);
   let mayBeRecorded = false;
   const commit = (piece: Piece) =>
-    commitUnderCurrentSettings(call, async () => {
+    commitUnderCurrentSettings(call, bucket, async () => {
       const { catalog } = call;
+      if (plan.kmsKeyId) catalog.keys.kmsKey = services.directory.kmsKeyStamp(bucket.owner, plan.kmsKeyId);
       try {
         return await (limits ? limits.spend(piece.size, () => plan.commit(piece)) : plan.commit(piece));
       } finally {
@@ -148,7 +130,7 @@ export async function saveAdmitted<Result>(
     });
 
   const { whole } = incoming;
-  if (whole?.length && whole.length <= call.services.settings.packedBytes && !isShardBehind(to)) {
+  if (whole?.length && whole.length <= services.settings.packedBytes && !isShardBehind(to)) {
     try {
       return await commit(await ridingPiece(incoming, whole, plan.keys, to));
     } catch (error) {
@@ -157,10 +139,20 @@ export async function saveAdmitted<Result>(
     }
   }
   const writer = new PieceWriter(to);
+  const writing = writePiece(call, incoming, plan, to.pieceId, writer);
+  let piece: Piece | undefined;
   try {
-    return await commit(await writePiece(call, incoming, plan, to.pieceId, writer));
+    piece = await (plan.precheck && !whole ? unlessRefused(call, plan.precheck, writing) : writing);
+    return await commit(piece);
   } catch (error) {
-    if (!mayBeRecorded) await writer.discard();
-    throw error;
+    // After an early refusal the body may still be streaming.
+    incoming.stop(error);
+    try {
+      if (piece && !whole && plan.storeAgain && error instanceof OutdatedBytes)
+        return await plan.storeAgain(piece);
+      throw error;
+    } finally {
+      if (!piece || !mayBeRecorded) await writer.discard();
+    }
   }
 }

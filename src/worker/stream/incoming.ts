@@ -29,6 +29,7 @@ export class Incoming {
   #total = 0;
   #gathered = false;
   #streamed = false;
+  #stopped: { reason: unknown } | undefined;
 
   constructor(payload: Payload, throttles: readonly Throttle[], maxSize = MAX_PUT_SIZE) {
     this.#payload = payload;
@@ -97,6 +98,11 @@ export class Incoming {
     return this.#blocks();
   }
 
+  /** Makes the stream fail at its next block. */
+  stop(reason: unknown): void {
+    if (this.#streamed) this.#stopped = { reason };
+  }
+
   async *#blocks(): Blocks {
     const source = this.#source;
     try {
@@ -115,6 +121,7 @@ export class Incoming {
   }
 
   #count(next: IteratorResult<Bytes>): IteratorResult<Bytes> {
+    if (this.#stopped) throw this.#stopped.reason;
     const minSize = this.#payload.range?.minSize ?? 0;
     if (!next.done) this.#total += next.value.length;
     else if (this.#total < minSize)

@@ -159,7 +159,10 @@ export default {
     const placed = cf ? new Request(request, { cf: JSON.parse(cf) }) : request;
     const isolate = strictEnv(env, request.headers.get('x-test-isolate') ?? '');
     return counted(async () => {
-      const response = await real.default.fetch(placed, isolate, ctx);
+      const dropped = new Promise((resolve) => {
+        invocation.getStore().hangUp = () => resolve(new Response('dropped', { status: 502 }));
+      });
+      const response = await Promise.race([real.default.fetch(placed, isolate, ctx), dropped]);
       state.trips = invocation.getStore().trips;
       return response;
     }, true);

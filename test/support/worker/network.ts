@@ -27,17 +27,21 @@ function random() {
   return ((bits ^ (bits >>> 14)) >>> 0) / 2 ** 32;
 }
 
-/** The runtime ends a request that waits for this, and runs none of its `finally` blocks. */
-export const never = () => new Promise(() => {});
+/** Ends a client's request as the runtime can: it never goes on, and runs none of its `finally` blocks. */
+export function dropRequest(invocation) {
+  invocation?.hangUp?.();
+  return new Promise(() => {});
+}
 
-async function oneWay(name, isFar, mayFail) {
+async function oneWay(name, invocation, mayFail) {
+  const isFar = invocation?.isFar;
   const { farMs, jitterMs, loss, drop } = conditions;
   // Cubed, so that most calls are quick and a few overtake each other.
   const ms = Math.round((isFar ? farMs / 2 : 0) + jitterMs * random() ** 3);
   if (ms) await scheduler.wait(ms);
   if (isFar && random() < drop / 2) {
     mishaps.dropped++;
-    await never();
+    await dropRequest(invocation);
   }
   if (!mayFail || random() >= loss / 2) return;
   mishaps.lost++;
@@ -46,12 +50,12 @@ async function oneWay(name, isFar, mayFail) {
 }
 
 /** Makes a call across the network. One that cannot be repeated, such as a streamed put, is never lost. */
-export async function overNetwork(name, work, { isFar, isRepeatable }) {
+export async function overNetwork(name, work, { invocation, isRepeatable }) {
   if (conditions === CALM) return work();
   const mayFail = isRepeatable && !justLost.has(name);
-  await oneWay(name, isFar, mayFail);
+  await oneWay(name, invocation, mayFail);
   const result = await work();
-  await oneWay(name, isFar, mayFail);
+  await oneWay(name, invocation, mayFail);
   if (!mayFail) justLost.delete(name);
   return result;
 }

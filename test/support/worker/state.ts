@@ -2,7 +2,7 @@
 // isolate, so they all share it.
 import { env } from 'cloudflare:workers';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { never, overNetwork, setNetwork } from './network.ts';
+import { dropRequest, overNetwork, setNetwork } from './network.ts';
 
 export const state = {
   // From the start, since stored alarms fire before any test can move the clock.
@@ -46,7 +46,7 @@ async function apply({ hold, error, drop }) {
     state.held.add(hold);
     while (!state.released.has(hold)) await scheduler.wait(5);
   }
-  if (drop) await never();
+  if (drop) await dropRequest(invocation.getStore());
   if (error) throw Object.assign(new Error(error.message), error);
 }
 
@@ -58,7 +58,7 @@ export async function observed(name, work, isRepeatable = true) {
   );
   if (fault) fault.times--;
   if (fault && !fault.after) await apply(fault);
-  const result = await overNetwork(name, work, { isFar: invocation.getStore()?.isFar, isRepeatable });
+  const result = await overNetwork(name, work, { invocation: invocation.getStore(), isRepeatable });
   if (fault?.after) await apply(fault);
   return result;
 }

@@ -18,6 +18,7 @@ import {
   type Version,
   type WriteConditions,
 } from '../../../portable/model/object.ts';
+import type { ByteRange } from '../../../portable/model/requests.ts';
 import { checkRetentionChange, checkUnlocked, defaultRetention } from '../../../portable/model/retention.ts';
 import { type Outcome, refusalOf } from '../rpc.ts';
 import {
@@ -31,7 +32,7 @@ import {
 import { checkConditions, checkFinalSize } from './conditions.ts';
 import { chargeWrite } from './link-use.ts';
 import { replicationOf } from './mirrors/status.ts';
-import { keepReceipt, pieceById, placePiece, recordPiece } from './pieces.ts';
+import { keepReceipt, pieceById, piecesIn, placePiece, recordPiece } from './pieces.ts';
 import { checkQuota } from './quota.ts';
 import type { Store } from './store.ts';
 import { addTombstone, isLeftToOrigin } from './tombstones.ts';
@@ -48,6 +49,8 @@ export interface Found {
   version?: Version;
   /** The only piece of an object that was written in one. */
   piece?: PlacedPiece;
+  /** Of an object in several pieces, a page of those that hold the range that was asked for. */
+  firstPieces?: PlacedPiece[];
   replication?: Replication;
   /** The bucket reads through, and it is for the origin to say whether there is such an object. */
   askOrigin?: true;
@@ -70,13 +73,25 @@ export interface Write {
 const namesOrigin = (store: Store, key: string, versionId = NULL_VERSION): boolean =>
   versionId === NULL_VERSION && isLeftToOrigin(store, key);
 
-export function find({ key, versionId }: { key: string; versionId?: string }, store: Store): Found {
+function piecesOfRange({ id, size }: Content, { first, last }: ByteRange, store: Store): PlacedPiece[] {
+  const start = first ?? Math.max(0, size - (last ?? size));
+  const end = first === undefined || last === undefined ? size : last + 1;
+  return piecesIn({ content: id, start, end }, store);
+}
+
+/** `range` is what the caller is about to read. It saves a download a second call. */
+export function find(
+  { key, versionId, range }: { key: string; versionId?: string; range?: ByteRange },
+  store: Store,
+): Found {
   const version = findVersion(store.db, key, versionId);
   if (!version && namesOrigin(store, key, versionId)) return { askOrigin: true };
   const content = version?.object?.content;
   return {
     version,
     piece: content?.kind === 'single' ? pieceById(store.db, content.id) : undefined,
+    firstPieces:
+      range && content && content.kind !== 'single' ? piecesOfRange(content, range, store) : undefined,
     replication: version && replicationOf(store, version),
   };
 }
