@@ -47,8 +47,8 @@ test("no query of a shard's scans a table or sorts its rows", async () => {
   await useEveryQuery();
   const plans = Object.entries((await gateway.control('observations')).plans);
   expect(plans.length).toBeGreaterThan(45);
-  // These stop at their first row, or read the schema.
-  const bounded = /^SELECT 1 FROM (versions LIMIT 1$|sqlite_master)/;
+  // These stop at their first row, read the schema, or copy a table into a snapshot part by part.
+  const bounded = /^SELECT 1 FROM versions LIMIT 1$|FROM sqlite_master|^SELECT \S+ AS c0, /;
   const costly = plans.filter(
     ([query, steps]) => !bounded.test(query) && steps.some((step) => /^SCAN|TEMP B-TREE/.test(step)),
   );

@@ -2,6 +2,7 @@
 // JSON body, signed as SigV4 by the root key with the body's hash. A failure is `{ code, message }`.
 
 import * as v from 'valibot';
+import { BACKUP_INPUTS, type BackupResults } from './backup.ts';
 import type { CallbackSummary } from './callback.ts';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
 import type { Amount, ImportProblem, ImportStatus } from './import.ts';
@@ -24,6 +25,7 @@ const mirror = v.strictObject({ bucket, name });
 const limits = { bytes: v.nullish(atLeast(0)), objects: v.nullish(atLeast(0)) };
 
 export const ADMIN_INPUTS = {
+  ...BACKUP_INPUTS,
   'key.create': v.strictObject({
     account: name,
     email: v.optional(matching(/^[^\s@]{1,64}@[^\s@]{1,190}$/, 'use an address like name@example.com')),
@@ -136,7 +138,7 @@ export interface RegionSummary {
   jurisdiction?: string;
 }
 
-export interface AdminResults {
+export interface AdminResults extends BackupResults {
   'key.create': KeySummary & { secretAccessKey: string; warning?: string };
   'key.list': KeySummary[];
   'key.revoke': KeySummary;

@@ -92,6 +92,12 @@ export const isBucketName = (name: string): boolean =>
 export const noSuchBucket = (name: string): never =>
   fail('NoSuchBucket', 'The bucket does not exist.', { fields: { BucketName: name } });
 
+/** For recovered settings. Epochs rise by less than one a millisecond, so the time is above any that was lost. */
+export const withUnusedEpoch = (bucket: BucketSettings): BucketSettings => ({
+  ...bucket,
+  epoch: Math.max(bucket.epoch + 1, Date.now()),
+});
+
 export const aclsAreOff = (bucket: BucketOptions): boolean => bucket.ownership === 'BucketOwnerEnforced';
 
 /** The rules that tie one option to another. They are checked where changes are serialized. */

@@ -118,6 +118,7 @@ const Variables = v.object(
     PUTGATE_PACKED_BYTES: count(0, MAX_PACKED_BYTES, 32 * 1024),
     PUTGATE_STALL_SECONDS: count(1, 120, 20),
     PUTGATE_COS_UNSIGNED_BUCKET: toggle(false),
+    PUTGATE_COLLECT_GARBAGE: toggle(true),
     PUTGATE_REQUEST_LOG: toggle(true),
   },
   'is not set',
@@ -141,6 +142,8 @@ export interface Settings {
   stallMs: number;
   /** Accepts COS signatures that do not cover the bucket. */
   cosUnsignedBucket: boolean;
+  /** Off, no blob that was ever recorded is deleted from R2. */
+  collectGarbage: boolean;
   requestLog: boolean;
 }
 
@@ -166,6 +169,7 @@ export function parseSettings(variables: object): Settings {
     packedBytes: values.PUTGATE_PACKED_BYTES,
     stallMs: values.PUTGATE_STALL_SECONDS * 1000,
     cosUnsignedBucket: values.PUTGATE_COS_UNSIGNED_BUCKET,
+    collectGarbage: values.PUTGATE_COLLECT_GARBAGE,
     requestLog: values.PUTGATE_REQUEST_LOG,
   };
 }

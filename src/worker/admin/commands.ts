@@ -3,6 +3,7 @@ import { quote } from '../../portable/lib/text.ts';
 import { ADMIN_INPUTS, type AdminCommand } from '../../portable/model/admin.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Services } from '../operations/services.ts';
+import { BACKUP_COMMANDS } from './backup.ts';
 import { CALLBACK_COMMANDS } from './callbacks.ts';
 import type { Handlers } from './handler.ts';
 import { IMPORT_COMMANDS } from './imports.ts';
@@ -10,12 +11,17 @@ import { KEY_COMMANDS } from './keys.ts';
 import { KMS_COMMANDS } from './kms.ts';
 import { LINK_COMMANDS } from './links.ts';
 import { MIRROR_COMMANDS } from './mirrors.ts';
+import { RECOVERY_COMMANDS } from './recovery.ts';
 import { REWRAP_COMMANDS } from './rewrap.ts';
+import { UNCLAIMED_COMMANDS } from './unclaimed.ts';
 import { USAGE_COMMANDS } from './usage.ts';
 import { VERIFY_COMMANDS } from './verify.ts';
 
 const COMMANDS: Handlers<AdminCommand> = {
   ...CALLBACK_COMMANDS,
+  ...BACKUP_COMMANDS,
+  ...RECOVERY_COMMANDS,
+  ...UNCLAIMED_COMMANDS,
   ...KEY_COMMANDS,
   ...KMS_COMMANDS,
   ...LINK_COMMANDS,

@@ -1,10 +1,12 @@
 // Seals every stored secret again under the current master key. No object is read or changed.
 
 import { splitOnce } from '../../portable/lib/uri.ts';
+import type { JournalAddress } from '../../portable/model/backup.ts';
 import { fail, isKind } from '../../portable/model/errors.ts';
-import { registryOf } from '../catalog/stubs.ts';
+import { journalAt, registryOf } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
 import type { HandlersOf } from './handler.ts';
+import { pageOfJournals } from './recovery.ts';
 
 const KEYS_A_CALL = 100;
 const BUCKETS_A_CALL = 10;
@@ -55,13 +57,29 @@ const buckets: Stage = async (services, after) => {
   let rewrapped = 0;
   for (const name of names) rewrapped += await rewrapBucket(services, name);
   const last = names[BUCKETS_A_CALL - 1];
-  return { rewrapped, cursor: last && `buckets:${last}` };
+  return { rewrapped, cursor: last ? `buckets:${last}` : 'journals:' };
+};
+
+/** Last, so that each journal also gets the secrets that were sealed again before it. */
+const journals: Stage = async (services, after) => {
+  const { addresses, cursor } = await pageOfJournals(services, after || undefined);
+  const reseal = async (address: JournalAddress) => {
+    const status = await journalAt(services.env, address)('journal.write', { address, reseal: true });
+    if (status?.state !== 'lost' && status?.state !== 'recovering') return;
+    fail(
+      'OperationAborted',
+      `The ${address.kind} ${address.name} needs the old key to be recovered. Run: putgate recover`,
+    );
+  };
+  await Promise.all(addresses.map(reseal));
+  return { rewrapped: 0, cursor: cursor && `journals:${cursor}` };
 };
 
 const STAGES = new Map([
   ['keys', accessKeys],
   ['kms', kmsKeys],
   ['buckets', buckets],
+  ['journals', journals],
 ]);
 
 export const REWRAP_COMMANDS: HandlersOf<'master'> = {

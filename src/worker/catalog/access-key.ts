@@ -2,13 +2,16 @@ import { DurableObject } from 'cloudflare:workers';
 import { SECOND } from '../../portable/lib/time.ts';
 import type { KeyRecord } from '../../portable/model/credentials.ts';
 import { randomId } from '../../portable/model/ids.ts';
+import { Alarm } from './alarm.ts';
 import { Database } from './database.ts';
+import { addressOf } from './journal/address.ts';
+import { JOURNALED, Journal } from './journal/journal.ts';
 import { Meter } from './meter.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 import { type Delivery, deliverFrom } from './sender.ts';
-import { bucketOf } from './stubs.ts';
+import { bucketOf, registryOf } from './stubs.ts';
 
-const MIGRATIONS = ['SELECT 1'];
+const MIGRATIONS = ['SELECT 1', JOURNALED];
 // Time lost between grants is made up, but only this much of it.
 const BYTES_CATCH_UP_MS = 100;
 
@@ -17,6 +20,15 @@ export type AccessKeyApi = AccessKey['api'];
 /** One access key: its record, so that no request needs a global object, and the meters of its limits. */
 export class AccessKey extends DurableObject<CatalogEnv> {
   readonly #db = new Database(this.ctx.storage, MIGRATIONS);
+  readonly #journal: Journal = new Journal(this.ctx, this.env, this.#db, {
+    address: () => addressOf('key', this.ctx.id.name ?? ''),
+    wake: () => this.#alarm.arm(),
+    reconcile: async ({ name: id }) => {
+      const key = await registryOf(this.env)('reconcileKey', { id, restored: this.api.read(null) });
+      if (key) this.api.write(key);
+    },
+  });
+  readonly #alarm = new Alarm(this.ctx.storage, () => [this.#journal]);
   // The meters live in memory. An object is only evicted when idle, by when they would be full anyway.
   #requestsSpentUntil = 0;
   #bytesSpentUntil = 0;
@@ -59,6 +71,10 @@ export class AccessKey extends DurableObject<CatalogEnv> {
   };
 
   call(name: string, input: unknown): Promise<string> {
-    return answer(() => invoke(this.api, name, input));
+    return answer(() => invoke(this.#journal.orOwners(name, this.api), name, input));
+  }
+
+  override alarm(info?: AlarmInvocationInfo): Promise<void> {
+    return this.#alarm.ring(info, { key: this.ctx.id.name });
   }
 }

@@ -7,17 +7,21 @@ import {
   type CorsRule,
   checkChange,
   noSuchBucket,
+  withUnusedEpoch,
 } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { shardOf } from '../../portable/model/ids.ts';
 import { limitsReached, type Quota } from '../../portable/model/usage.ts';
+import { Alarm } from './alarm.ts';
 import { Database } from './database.ts';
+import { addressOf } from './journal/address.ts';
+import { JOURNALED, Journal } from './journal/journal.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
 import { KEY_TRUSTED_FOR } from './stamp.ts';
 import { meterOf, registryOf, shardAt, shardsOf } from './stubs.ts';
 
-const MIGRATIONS = ['SELECT 1'];
+const MIGRATIONS = ['SELECT 1', JOURNALED];
 const SETTLE_AGAIN_AFTER = 5 * SECOND;
 
 /** Every phase but `settled` is a change that others have yet to learn. The alarm finishes it after a crash. */
@@ -34,6 +38,26 @@ export class Bucket extends DurableObject<CatalogEnv> {
   readonly #serial = new Serial();
   #state = this.#db.get<State>('bucket');
   #corsLeasedAt = 0;
+  #settleAt = 0;
+  readonly #journal: Journal = new Journal(this.ctx, this.env, this.#db, {
+    address: () => addressOf('bucket', this.#state?.settings.name ?? this.ctx.id.name ?? ''),
+    wake: () => this.#alarm.arm(),
+    reconcile: () => this.#serial.run(() => this.#reconcile()),
+  });
+  readonly #alarm = new Alarm(this.ctx.storage, () => [
+    this.#journal,
+    {
+      name: 'settling',
+      nextAt: () =>
+        !this.#state || this.#state.phase === 'settled' || this.#journal.isRecovering
+          ? Number.POSITIVE_INFINITY
+          : this.#settleAt,
+      run: () => {
+        this.#settleAt = Date.now() + SETTLE_AGAIN_AFTER;
+        return this.#serial.run(() => this.#settle());
+      },
+    },
+  ]);
 
   readonly api = {
     read: (_: null): BucketSettings | undefined =>
@@ -61,8 +85,13 @@ export class Bucket extends DurableObject<CatalogEnv> {
     create: (settings: BucketSettings): Promise<BucketSettings> =>
       this.#inTurn(async (existing) => {
         if (existing) return existing;
+        const { name } = settings;
+        if (!this.#db.exists)
+          await this.#journal.refuseIfLost(addressOf('bucket', name), `the bucket ${name}`);
+        // The Registry refuses while its records are lost, and a bucket must not be left half made.
+        await registryOf(this.env)('bucketNames', { after: '', limit: 0 });
         const revokedTokens = await registryOf(this.env)('revokedTokensOf', settings.name);
-        await this.#enter('created', { ...settings, revokedTokens });
+        this.#enter('created', { ...settings, revokedTokens });
         await this.#settle();
         // A token that was revoked just now did not find this bucket in the registry.
         return this.#learnRevocations(this.#state?.settings ?? settings);
@@ -84,7 +113,7 @@ export class Bucket extends DurableObject<CatalogEnv> {
         }
         checkChange(existing, input.change);
         const settings = { ...existing, ...input.change, epoch: existing.epoch + 1 };
-        await this.#enter('changed', settings);
+        this.#enter('changed', settings);
         await Promise.all([this.#settle(), 'cors' in input.change && this.#outwaitCorsLeases()]);
         return settings;
       }),
@@ -98,10 +127,10 @@ export class Bucket extends DurableObject<CatalogEnv> {
         // Looking first keeps a bucket in use from being sealed, even for a moment.
         let empty = await allEmpty('isEmpty');
         if (empty) {
-          await this.#enter('sealing', settings);
+          this.#enter('sealing', settings);
           try {
             empty = await allEmpty('seal');
-            if (empty) await this.#enter('deleted', settings);
+            if (empty) this.#enter('deleted', settings);
           } finally {
             await this.#settle();
           }
@@ -112,12 +141,11 @@ export class Bucket extends DurableObject<CatalogEnv> {
   };
 
   call(name: string, input: unknown): Promise<string> {
-    return answer(() => invoke(this.api, name, input));
+    return answer(() => invoke(this.#journal.orOwners(name, this.api), name, input));
   }
 
-  override async alarm(): Promise<void> {
-    // The runtime gives up on an alarm after six failures.
-    await this.#serial.run(() => this.#settle()).catch(() => this.#settleLater());
+  override alarm(info?: AlarmInvocationInfo): Promise<void> {
+    return this.#alarm.ring(info, { bucket: this.#state?.settings.name });
   }
 
   #inTurn<T>(work: (settings: BucketSettings | undefined) => Promise<T>): Promise<T> {
@@ -127,11 +155,12 @@ export class Bucket extends DurableObject<CatalogEnv> {
     });
   }
 
-  async #enter(phase: State['phase'], settings: BucketSettings): Promise<void> {
+  #enter(phase: State['phase'], settings: BucketSettings): void {
     this.#db.create();
     this.#db.set('bucket', { phase, settings });
     this.#state = { phase, settings };
-    await (phase === 'settled' ? this.ctx.storage.deleteAlarm() : this.#settleLater());
+    this.#settleAt = Date.now() + SETTLE_AGAIN_AFTER;
+    this.#alarm.arm();
   }
 
   async #outwaitCorsLeases(): Promise<void> {
@@ -143,19 +172,27 @@ export class Bucket extends DurableObject<CatalogEnv> {
     const revokedTokens = await registryOf(this.env)('revokedTokensOf', before.name);
     if (String(revokedTokens) === String(before.revokedTokens)) return before;
     const settings = { ...before, revokedTokens, epoch: before.epoch + 1 };
-    await this.#enter('changed', settings);
+    this.#enter('changed', settings);
     await this.#settle();
     return settings;
   }
 
-  #settleLater(): Promise<void> {
-    return this.ctx.storage.setAlarm(Date.now() + SETTLE_AGAIN_AFTER);
+  /** After a recovery, a shard may have later settings than the bucket, and any isolate may remember lost ones. */
+  async #reconcile(): Promise<void> {
+    if (!this.#state || this.#state.phase === 'deleted') return;
+    let { settings } = this.#state;
+    const asked = shardsOf(this.env, settings).map((shard) => shard('settings', null).catch(() => undefined));
+    for (const theirs of await Promise.all(asked))
+      if (theirs && theirs.epoch > settings.epoch) settings = theirs;
+    this.#enter('created', withUnusedEpoch(settings));
+    // A shard that is still to be recovered refuses, and the alarm tries again.
+    await this.#settle().catch(() => {});
   }
 
   async #settle(): Promise<void> {
     if (this.#state?.phase === 'sealing') {
       // A new epoch lifts the seals.
-      await this.#enter('changed', { ...this.#state.settings, epoch: this.#state.settings.epoch + 1 });
+      this.#enter('changed', { ...this.#state.settings, epoch: this.#state.settings.epoch + 1 });
     }
     if (!this.#state || this.#state.phase === 'settled') return;
     const { phase, settings } = this.#state;
@@ -165,20 +202,21 @@ export class Bucket extends DurableObject<CatalogEnv> {
         registryOf(this.env)('removeBucket', settings),
         ...shards.map((shard) => shard('retire', null)),
       ]);
+      await this.#journal.destroy();
       this.#state = undefined;
-      return this.#db.destroy();
+      return this.#alarm.forget();
     }
     const listed = phase === 'created' && registryOf(this.env)('addBucket', settings);
     const [accountQuota] = await Promise.all([listed, ...shards.map((shard) => shard('adopt', settings))]);
     if (accountQuota) return this.#inherit(settings, accountQuota);
-    await this.#enter('settled', settings);
+    this.#enter('settled', settings);
   }
 
   /** A new bucket is no way around its owner's quota. */
   async #inherit(settings: BucketSettings, accountQuota: Quota): Promise<void> {
     const account = await meterOf(this.env, settings.owner)('accountUsage', null);
     const quotasReached = limitsReached({ accountQuota }, { bucket: account, account });
-    await this.#enter('changed', { ...settings, accountQuota, quotasReached, epoch: settings.epoch + 1 });
+    this.#enter('changed', { ...settings, accountQuota, quotasReached, epoch: settings.epoch + 1 });
     await this.#settle();
   }
 }

@@ -1,7 +1,9 @@
+import type { JournalAddress } from '../../portable/model/backup.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { AccessKeyApi } from './access-key.ts';
 import type { BucketApi } from './bucket.ts';
 import { homeOf } from './home.ts';
+import type { JournalApi } from './journal/journal.ts';
 import type { Meter } from './meter.ts';
 import type { RegistryApi } from './registry/registry.ts';
 import { type Caller, type CatalogEnv, caller } from './rpc.ts';
@@ -50,3 +52,12 @@ export function shardAt(
 
 export const shardsOf = (env: CatalogEnv, bucket: BucketSettings): Caller<ShardApi>[] =>
   Array.from({ length: bucket.shards }, (_, index) => shardAt(env, bucket, index));
+
+/** The journal's calls, which every Durable Object has. */
+export function journalAt(env: CatalogEnv, address: JournalAddress): Caller<JournalApi> {
+  const { kind, name, jurisdiction } = address;
+  const all = { registry: env.REGISTRY, key: env.KEYS, bucket: env.BUCKETS, shard: env.SHARDS }[kind];
+  return caller(() =>
+    (jurisdiction ? all.jurisdiction(jurisdiction) : all).getByName(name, homeOf(env, address)),
+  );
+}

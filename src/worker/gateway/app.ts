@@ -6,6 +6,7 @@ import { web } from '../web/routes.ts';
 import { addressOf, type Names } from './address.ts';
 import { jsonError, serveAdmin } from './admin.ts';
 import { serveCallbackKey } from './callback-key.ts';
+import { health } from './health.ts';
 import { linkStatus } from './link-status.ts';
 import { asGatewayError } from './log.ts';
 import { serve } from './serve.ts';
@@ -27,10 +28,7 @@ function getPath(request: Request, options?: { env?: Env }): string {
 
 export const app = new Hono<{ Bindings: Env }>({ getPath })
   .all('/', (c) => serve(c.req.raw, c.env, (work) => c.executionCtx.waitUntil(work)))
-  .get('/_putgate/health', (c) => {
-    servicesOf(c.env);
-    return c.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' });
-  })
+  .get('/_putgate/health', async (c) => c.json(await health(c.env), 200, { 'cache-control': 'no-store' }))
   .post(`${ADMIN_PATH}:command`, (c) => serveAdmin(c.req.raw, c.env, c.req.param('command')))
   .get(`${CALLBACK_KEYS_PATH}:bucket/:file`, (c) =>
     serveCallbackKey(servicesOf(c.env), c.req.param('bucket'), c.req.param('file')),

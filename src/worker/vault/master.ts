@@ -4,7 +4,7 @@ import { fail } from '../../portable/model/errors.ts';
 import { unwrap, wrap } from './wrap.ts';
 
 /** What a sealed secret belongs to. It opens for nothing else. */
-export type Purpose = `${'access key' | 'kms key' | 'bucket' | 'mirror' | 'webhook'} ${string}`;
+export type Purpose = `${'access key' | 'journal' | 'kms key' | 'bucket' | 'mirror' | 'webhook'} ${string}`;
 
 /** Seals the few long-lived secrets: access keys, KMS keys, each bucket's key and mirrors' credentials. */
 export class MasterKeys {

@@ -16,14 +16,15 @@ function subrequest(env) {
 }
 
 function strictR2(env, name, bucket) {
-  const call = (method, work, isRepeatable) => {
+  /** The journal's calls go by a name of their own, so that they neither count as a request's nor meet its faults. */
+  const call = (method, key, work, isRepeatable) => {
     subrequest(env);
-    return observed(`${name}.${method}`, work, isRepeatable);
+    return observed(`${key?.startsWith('journal/') ? 'JOURNAL' : name}.${method}`, work, isRepeatable);
   };
   return {
     createMultipartUpload: () => violate('R2 multipart is not used'),
-    head: (key) => call('head', () => bucket.head(key)),
-    list: (options) => call('list', () => bucket.list(options)),
+    head: (key) => call('head', key, () => bucket.head(key)),
+    list: (options) => call('list', options?.prefix, () => bucket.list(options)),
     async get(key, options) {
       const counts = invocation.getStore() ?? { bodies: [] };
       counts.bodies = counts.bodies.filter(({ blob }) => blob !== null && !blob?.bodyUsed);
@@ -31,7 +32,7 @@ function strictR2(env, name, bucket) {
       const connection = {};
       counts.bodies.push(connection);
       try {
-        connection.blob = await call('get', () => bucket.get(key, options));
+        connection.blob = await call('get', key, () => bucket.get(key, options));
         return connection.blob;
       } finally {
         connection.blob ??= null;
@@ -43,6 +44,7 @@ function strictR2(env, name, bucket) {
         violate('R2 metadata over 8,192 bytes');
       const stored = await call(
         'put',
+        key,
         async () => {
           if (Date.now() - writtenAt.get(`${name}/${key}`) < 1000) {
             throw new Error('put: Reduce your concurrent request rate for the same object. (10058)');
@@ -54,11 +56,11 @@ function strictR2(env, name, bucket) {
         },
         !(value instanceof ReadableStream),
       );
-      return stored.size > MAX_PUT ? violate('an R2 put over 5 GiB less 5 MiB') : stored;
+      return stored?.size > MAX_PUT ? violate('an R2 put over 5 GiB less 5 MiB') : stored;
     },
     async delete(keys) {
       if ([keys].flat().length > 1000) violate('an R2 delete of more than 1,000 keys');
-      return call('delete', () => bucket.delete(keys));
+      return call('delete', [keys].flat()[0], () => bucket.delete(keys));
     },
   };
 }

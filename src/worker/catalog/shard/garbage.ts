@@ -136,7 +136,7 @@ export async function sweep(db: Database, blobs: Blobs, binding: string, bornAt:
     const more = listing.truncated && listing.objects.every((blob) => blob.key < end);
     if (more) from = { cursor: listing.cursor };
     startAfter = more ? (below.at(-1)?.key ?? startAfter) : end;
-    db.set(`swept ${binding}`, startAfter);
+    db.setLocal(`swept ${binding}`, startAfter);
   }
   return startAfter >= end;
 }

@@ -13,7 +13,7 @@ export interface Job {
 export const nextJobAt = (jobs: readonly Job[]): number => Math.min(...jobs.map((job) => job.nextAt()));
 
 /** Runs the due jobs in order. It never throws: the runtime would give up on the alarm after six tries. */
-export async function runDueJobs(jobs: readonly Job[], where: { bucket: string; shard: number }) {
+export async function runDueJobs(jobs: readonly Job[], where: object) {
   for (const job of jobs) {
     try {
       if (job.nextAt() <= Date.now()) await job.run();

@@ -44,7 +44,7 @@ export interface MaintenanceHost {
   reschedule(change: Partial<Schedule>): void;
 }
 
-function blobsOf({ env, index, store }: MaintenanceHost) {
+export function blobsOf({ env, index, store }: MaintenanceHost) {
   return { prefix: shardPrefix(store().bucket.id, index()), r2: (binding: string) => r2Bucket(env, binding) };
 }
 
@@ -85,17 +85,18 @@ export const packingJob = (host: MaintenanceHost, hold: Hold): Job => ({
   run: () => packHeld(packHostOf(host), hold),
 });
 
-export const maintenanceJobs = (host: MaintenanceHost): Job[] => [
+/** `guard` is put around the jobs that delete from R2. */
+export const maintenanceJobs = (host: MaintenanceHost, guard: (job: Job) => Job): Job[] => [
   { name: 'lifecycle', nextAt: () => host.schedule().lifecycleAt, run: () => runLifecycle(host) },
-  {
+  guard({
     name: 'garbage',
     nextAt: () => nextGarbageAt(host.store().db) + BATCHING,
     run: () => collectGarbage(host.store().db, blobsOf(host), host.store().now),
-  },
+  }),
   {
     name: 'compaction',
     nextAt: () => nextCompactionAt(host.store().db),
     run: () => compactPacks(packHostOf(host)),
   },
-  { name: 'sweep', nextAt: () => host.schedule().sweepAt, run: () => runSweep(host) },
+  guard({ name: 'sweep', nextAt: () => host.schedule().sweepAt, run: () => runSweep(host) }),
 ];

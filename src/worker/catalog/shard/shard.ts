@@ -1,15 +1,17 @@
 import { DurableObject } from 'cloudflare:workers';
 import { isRecord } from '../../../portable/lib/json.ts';
-import type { BucketSettings } from '../../../portable/model/bucket.ts';
+import { type BucketSettings, withUnusedEpoch } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { idFloor } from '../../../portable/model/ids.ts';
 import { readThroughOf } from '../../../portable/model/mirror.ts';
 import type { Piece } from '../../../portable/model/object.ts';
 import { Database } from '../database.ts';
+import { REGISTRY_ADDRESS, shardAddress } from '../journal/address.ts';
+import { Journal } from '../journal/journal.ts';
 import { Outbox } from '../outbox/outbox.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
-import { bucketOf, meterOf, shardAt } from '../stubs.ts';
+import { bucketOf, journalAt, meterOf, shardAt } from '../stubs.ts';
 import { Capacity } from './capacity.ts';
 import {
   adoptDestinations,
@@ -26,6 +28,7 @@ import { Hold } from './hold.ts';
 import { type ImporterApi, importJobs } from './import-jobs.ts';
 import { forgetOrigin } from './imports.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
+import { beforeEachFlush, heldStatements, onceJournaled, reconcileRecords } from './journaling.ts';
 import { KeyCheck } from './key-check.ts';
 import { BudgetKeeper, recountLink } from './link-budget.ts';
 import { cancelReservation, useOfLinks } from './link-use.ts';
@@ -47,6 +50,7 @@ import { type ContentHold, holdContent } from './read-holds.ts';
 import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
+import { deleteUnclaimed, listUnclaimed, type PageQuery } from './unclaimed.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
 import { countingJob, usage } from './usage.ts';
 
@@ -152,6 +156,15 @@ export class Shard extends DurableObject<CatalogEnv> {
     schedule: () => this.#schedule,
     reschedule: (change) => this.#reschedule(change),
   };
+  readonly #journal: Journal = new Journal(this.ctx, this.env, this.#db, {
+    address: () => shardAddress(this.#store().bucket, this.#host.index()),
+    bucket: () => this.#identity?.bucket.name,
+    wake: () => this.#identity && this.#arm(),
+    held: () => heldStatements(this.#db),
+    // A shard's daily alarm may be all that runs in an idle deployment.
+    onTakenIn: () => void journalAt(this.env, REGISTRY_ADDRESS)('journal.wake', null).catch(() => {}),
+    reconcile: (_, isDamaged) => this.#reconcile(isDamaged),
+  });
   /** In the order in which an alarm runs them. */
   readonly #jobs: Job[] = [
     {
@@ -164,15 +177,20 @@ export class Shard extends DurableObject<CatalogEnv> {
       store: () => (this.#identity && !this.#identity.retiredAt ? this.#store() : undefined),
       transact: (work) => this.#transact(work),
     }),
-    packingJob(this.#host, this.#hold),
-    ...maintenanceJobs(this.#host),
+    beforeEachFlush(this.#journal, packingJob(this.#host, this.#hold)),
+    this.#journal,
+    ...maintenanceJobs(this.#host, (job) => onceJournaled(this.#journal, this.env, job)),
     countingJob(this.#db),
     this.#reporter,
   ];
 
   /** For the bucket's own object. */
   readonly control = {
-    adopt: (bucket: BucketSettings, { index }: Stamp) => this.#adopt(bucket, index),
+    adopt: async (bucket: BucketSettings, { index }: Stamp) => {
+      if (bucket.epoch > 1) await this.#refuseIfLost(bucket, index);
+      this.#adopt(bucket, index);
+    },
+    settings: (_: null) => this.#identity?.bucket,
     isEmpty: async (_: null): Promise<boolean> => {
       if (this.#hasVersions()) return false;
       if (this.#identity) await awaitLastUploads(this.#store());
@@ -192,13 +210,17 @@ export class Shard extends DurableObject<CatalogEnv> {
     piecesIn,
     piecesAfter,
     pieceNow,
+    listUnclaimed: (query: PageQuery) => listUnclaimed(query, this.#host),
+    deleteUnclaimed: (query: PageQuery) => deleteUnclaimed(query, this.#host),
     holdContent: (hold: ContentHold) => this.#transact((store) => holdContent(hold, store)),
     delivered,
   };
 
   call(name: string, input: unknown, stamp: Stamp): Promise<string> {
     return answer(() => {
-      if (name in this.control) return invoke(this.control, name, input, stamp);
+      if (name in this.#journal.api) return invoke(this.#journal.api, name, input);
+      if (name in this.control) return this.#obey(name, input, stamp);
+      this.#journal.refuseWhileRecovering();
       const serve = () => this.#serve(name, input, stamp);
       if (this.#isBehind(stamp) || (this.#keyCheck.isNeeded(stamp) && !(name in this.ongoing)))
         return this.#askOthers(stamp).then((objection) => this.#serve(name, input, stamp, objection));
@@ -208,15 +230,22 @@ export class Shard extends DurableObject<CatalogEnv> {
 
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {
     this.#alarmAt = Number.POSITIVE_INFINITY;
-    if (!this.#identity) return;
+    if (!this.#identity || this.#journal.isRecovering) return;
     // The runtime gives up on an alarm after six retries, and a crash cannot be caught. A new alarm starts afresh.
     if (info?.isRetry) await this.ctx.storage.setAlarm(Date.now() + AFTER_FAILURE);
     await runDueJobs(this.#jobs, { bucket: this.#identity.bucket.name, shard: this.#identity.index });
     if (this.#isSpent()) {
+      await this.#journal.destroy();
       this.#identity = undefined;
-      return this.#db.destroy();
-    }
-    this.#arm();
+    } else this.#arm();
+  }
+
+  /** Restored records take their bucket's settings before they are opened to clients. */
+  async #obey(name: string, input: unknown, stamp: Stamp): Promise<unknown> {
+    if (!this.#journal.isLoaded) this.#journal.refuseWhileRecovering();
+    // A shard that has lost its records must not pass for empty.
+    if (name === 'isEmpty' && !this.#identity) await this.#catchUp(stamp);
+    return invoke(this.control, name, input, stamp);
   }
 
   /** A change that is repeated always fails, if only on its id. It then gets the answer that it got before. */
@@ -263,7 +292,25 @@ export class Shard extends DurableObject<CatalogEnv> {
 
   async #catchUp({ name, id, index }: Stamp): Promise<void> {
     const bucket = await bucketOf(this.env, name)('read', null);
-    if (bucket?.id === id) this.#adopt(bucket, index);
+    if (bucket?.id !== id) return;
+    await this.#refuseIfLost(bucket, index);
+    this.#adopt(bucket, index);
+  }
+
+  async #refuseIfLost(bucket: BucketSettings, index: number): Promise<void> {
+    if (!this.#db.exists)
+      await this.#journal.refuseIfLost(shardAddress(bucket, index), `a shard of the bucket ${bucket.name}`);
+  }
+
+  /** If nothing is left of the bucket's own records, it is made again from the settings that the shard has. */
+  async #reconcile(isDamaged: boolean): Promise<void> {
+    if (!this.#identity) return;
+    reconcileRecords(this.#host, isDamaged);
+    const { bucket, index, retiredAt } = this.#identity;
+    if (retiredAt) return;
+    const owner = bucketOf(this.env, bucket.name, bucket.pin);
+    const current = (await owner('read', null)) ?? (await owner('create', withUnusedEpoch(bucket)));
+    if (current.id === bucket.id) this.#adopt(current, index);
   }
 
   #adopt(bucket: BucketSettings, index: number): void {
@@ -312,7 +359,7 @@ export class Shard extends DurableObject<CatalogEnv> {
 
   #reschedule(change: Partial<Schedule>): void {
     this.#schedule = { ...this.#schedule, ...change };
-    this.#db.set('schedule', this.#schedule);
+    this.#db.setLocal('schedule', this.#schedule);
   }
 
   #store(): Store {
