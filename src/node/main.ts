@@ -19,6 +19,7 @@ import { addRegion } from './commands/region.ts';
 import { addServe } from './commands/serve.ts';
 import { addUsage } from './commands/usage.ts';
 import { addVerify } from './commands/verify.ts';
+import { addWebhook } from './commands/webhook.ts';
 import { VERSION } from './package.ts';
 import { codeOf, Problem } from './problem.ts';
 import { reportFailure, useJson } from './terminal/output.ts';
@@ -32,6 +33,7 @@ const GROUPS = {
     addAccount,
     addUsage,
     addKms,
+    addWebhook,
     addCallback,
     addMirror,
     addImport,

@@ -79,12 +79,14 @@ function describeStatus({
   problems,
   lastError,
   backfill,
+  reviewingAcls,
 }: MirrorStatus): string {
   const age = oldestAt ? `, the oldest for ${formatDuration(Date.now() - oldestAt)}` : '';
   const lines = [
     `${name}: ${backlog ? `${plural(backlog, 'key')} waiting${age}` : 'nothing is waiting'}`,
     backfill &&
       `  backfill: ${plural(backfill.queued, 'key')} queued, ${backfill.scanning ? 'still scanning' : 'scan finished'}`,
+    reviewingAcls && '  still looking for objects whose ACL must change at the origin',
     refused > 0 && `  ${refused} refused by the origin. Once that is fixed, run \`putgate mirror retry\`.`,
     skipped > 0 && `  ${skipped} cannot be sent`,
     ...problems.map(({ key, error }) => `    ${key}: ${error}`),

@@ -2,6 +2,7 @@
 // JSON body, signed as SigV4 by the root key with the body's hash. A failure is `{ code, message }`.
 
 import * as v from 'valibot';
+import { WEBHOOK_INPUTS, type WebhookResults } from './admin-webhooks.ts';
 import { BACKUP_INPUTS, type BackupResults } from './backup.ts';
 import type { CallbackSummary } from './callback.ts';
 import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
@@ -25,6 +26,7 @@ const mirror = v.strictObject({ bucket, name });
 const limits = { bytes: v.nullish(atLeast(0)), objects: v.nullish(atLeast(0)) };
 
 export const ADMIN_INPUTS = {
+  ...WEBHOOK_INPUTS,
   ...BACKUP_INPUTS,
   'key.create': v.strictObject({
     account: name,
@@ -138,7 +140,7 @@ export interface RegionSummary {
   jurisdiction?: string;
 }
 
-export interface AdminResults extends BackupResults {
+export interface AdminResults extends WebhookResults, BackupResults {
   'key.create': KeySummary & { secretAccessKey: string; warning?: string };
   'key.list': KeySummary[];
   'key.revoke': KeySummary;

@@ -48,6 +48,7 @@ export interface BucketOptions {
   ownership?: Ownership;
   publicAccessBlock?: PublicAccessBlock;
   requesterPays?: boolean;
+  notifications?: NotificationRule[];
 }
 
 export interface BucketSettings extends BucketOptions, QuotaSettings {
@@ -68,16 +69,13 @@ export interface BucketSettings extends BucketOptions, QuotaSettings {
   sealedKey: string;
   mirrors: Mirror[];
   webhooks?: Webhook[];
-  notifications?: NotificationRule[];
   /** The ids of revoked tokens that may be for this bucket. The registry has the original. */
   revokedTokens?: string[];
   callbacks?: CallbackSettings;
 }
 
 export type BucketChange = Partial<
-  BucketOptions &
-    QuotaSettings &
-    Pick<BucketSettings, 'callbacks' | 'mirrors' | 'webhooks' | 'notifications' | 'sealedKey'>
+  BucketOptions & QuotaSettings & Pick<BucketSettings, 'callbacks' | 'mirrors' | 'webhooks' | 'sealedKey'>
 >;
 
 export interface BucketEntry {

@@ -67,6 +67,7 @@ const READ = ['bucket', 'READ'] as const;
 const OPTION_ACTIONS: Record<OptionName, readonly [get: Action, put: Action, remove?: Action]> = {
   versioning: ['GetBucketVersioning', 'PutBucketVersioning'],
   policy: ['GetBucketPolicy', 'PutBucketPolicy', 'DeleteBucketPolicy'],
+  notifications: ['GetBucketNotification', 'PutBucketNotification'],
   cors: ['GetBucketCORS', 'PutBucketCORS'],
   tags: ['GetBucketTagging', 'PutBucketTagging'],
   lifecycle: ['GetLifecycleConfiguration', 'PutLifecycleConfiguration'],

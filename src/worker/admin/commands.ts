@@ -16,6 +16,7 @@ import { REWRAP_COMMANDS } from './rewrap.ts';
 import { UNCLAIMED_COMMANDS } from './unclaimed.ts';
 import { USAGE_COMMANDS } from './usage.ts';
 import { VERIFY_COMMANDS } from './verify.ts';
+import { WEBHOOK_COMMANDS } from './webhooks.ts';
 
 const COMMANDS: Handlers<AdminCommand> = {
   ...CALLBACK_COMMANDS,
@@ -30,6 +31,7 @@ const COMMANDS: Handlers<AdminCommand> = {
   ...REWRAP_COMMANDS,
   ...USAGE_COMMANDS,
   ...VERIFY_COMMANDS,
+  ...WEBHOOK_COMMANDS,
   'region.list': async ({ regions }) =>
     regions.all.map(({ name, binding, location, jurisdiction }) => ({
       name,

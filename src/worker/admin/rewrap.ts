@@ -3,6 +3,7 @@
 import { splitOnce } from '../../portable/lib/uri.ts';
 import type { JournalAddress } from '../../portable/model/backup.ts';
 import { fail, isKind } from '../../portable/model/errors.ts';
+import type { Webhook } from '../../portable/model/webhook.ts';
 import { journalAt, registryOf } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
 import type { HandlersOf } from './handler.ts';
@@ -34,6 +35,16 @@ const kmsKeys: Stage = async ({ env, master }) => {
   return { rewrapped: keys.length, cursor: 'buckets:' };
 };
 
+async function rewrapWebhook(master: Services['master'], webhook: Webhook): Promise<Webhook> {
+  const { id, sealedSecret, previous } = webhook;
+  const reseal = (sealed: string) => master.reseal(sealed, `webhook ${id}`);
+  return {
+    ...webhook,
+    sealedSecret: sealedSecret && (await reseal(sealedSecret)),
+    previous: previous && { ...previous, sealedSecret: await reseal(previous.sealedSecret) },
+  };
+}
+
 async function rewrapBucket({ directory, master }: Services, name: string): Promise<number> {
   try {
     const bucket = await directory.freshBucket(name);
@@ -44,8 +55,10 @@ async function rewrapBucket({ directory, master }: Services, name: string): Prom
         sealedSecret: await master.reseal(mirror.sealedSecret, `mirror ${mirror.id}`),
       })),
     );
-    await directory.changeBucket(bucket, { sealedKey, mirrors }, bucket.epoch);
-    return 1 + mirrors.length;
+    const webhooks =
+      bucket.webhooks && (await Promise.all(bucket.webhooks.map((one) => rewrapWebhook(master, one))));
+    await directory.changeBucket(bucket, { sealedKey, mirrors, webhooks }, bucket.epoch);
+    return 1 + mirrors.length + (webhooks?.filter(({ sealedSecret }) => sealedSecret).length ?? 0);
   } catch (error) {
     if (isKind(error, 'NoSuchBucket')) return 0;
     throw error;

@@ -116,7 +116,7 @@ async function outcomeOf(error: unknown, attempt: Attempt): Promise<Outcome> {
   const mustRestart = fromOrigin?.code === 'NoSuchUpload' || fromOrigin?.code === MISMATCH;
   const kind = mustRestart ? 'failed' : (fromOrigin?.kind ?? (aboutThisObject ? 'refused' : 'failed'));
   if (kind === 'refused' || mustRestart) await attempt.abandonParts();
-  return { kind, error: messageOf(error), mayLandLate: fromOrigin?.inDoubt, progress: attempt.progress };
+  return { kind, error: messageOf(error), mayLandLate: fromOrigin?.mayLandLate, progress: attempt.progress };
 }
 
 export async function deliverToMirror(services: Services, delivery: MirrorDelivery): Promise<Outcome> {

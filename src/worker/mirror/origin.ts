@@ -20,25 +20,29 @@ const MAX_REPLY = 64 * KiB;
 const ORIGIN_WIDE =
   /^(InvalidAccessKeyId|SignatureDoesNotMatch|RequestTimeTooSkewed|RequestTimeout|NoSuchBucket|InternalError|SlowDown)$/;
 
+const ORIGIN_WIDE_STATUSES = [401, 407, 408, 421, 425, 429];
+/** A proxy has stopped waiting, and the origin behind it may not have stopped working. */
+const GATEWAY_STATUSES = [502, 504, 524];
+
 export class OriginError extends Error {
   /** `failed`: the origin, or the way to it. `refused`: this request. */
   readonly kind: 'failed' | 'refused';
   /** Undefined when there was no answer. */
   readonly status: number | undefined;
   readonly code: string;
-  /** All of the request went out, and no answer came. */
-  readonly inDoubt: boolean;
+  /** All of the request may have gone out, and the origin has not answered it. */
+  readonly mayLandLate: boolean;
 
   constructor(
     kind: OriginError['kind'],
     message: string,
-    { status, code = '', inDoubt = false }: Partial<OriginError> = {},
+    { status, code = '', mayLandLate = false }: Partial<OriginError> = {},
   ) {
     super(message);
     this.kind = kind;
     this.status = status;
     this.code = code;
-    this.inDoubt = inDoubt;
+    this.mayLandLate = mayLandLate;
   }
 }
 
@@ -74,15 +78,25 @@ export async function readDocument({ body }: Response, maxSize = MAX_REPLY): Pro
   }
 }
 
+/** As against the origin as a whole. A proxy before it refuses a request with a status alone, such as 413. */
+function isAboutRequest(status: number, code: string): boolean {
+  if (ORIGIN_WIDE.test(code) || ORIGIN_WIDE_STATUSES.includes(status)) return false;
+  // Without a code, these say that the endpoint is no object store.
+  if (!code && (status === 404 || status === 405)) return false;
+  return (status >= 400 && status < 500) || code === 'NotImplemented';
+}
+
 function errorFor({ status, document }: Omit<OriginReply, 'headers'>): OriginError {
   const code = document?.value('Code')?.slice(0, 100) ?? '';
   const message = document?.value('Message')?.slice(0, 300);
   const redirect =
     status >= 300 && status < 400 ? ' Redirects are not followed: check the endpoint and region.' : '';
-  const isOurs =
-    status >= 400 && status < 500 && ![401, 408, 429].includes(status) && code && !ORIGIN_WIDE.test(code);
   const text = `The origin answered ${status}${code && ` ${code}`}${message ? `: ${message}` : '.'}${redirect}`;
-  return new OriginError(isOurs ? 'refused' : 'failed', text, { status, code });
+  return new OriginError(isAboutRequest(status, code) ? 'refused' : 'failed', text, {
+    status,
+    code,
+    mayLandLate: GATEWAY_STATUSES.includes(status),
+  });
 }
 
 export const failureOf = async (response: Response): Promise<OriginError> =>
@@ -192,8 +206,7 @@ export class Origin {
     } catch (error) {
       if (sourceFailure) throw sourceFailure;
       const why = watchdog.signal.aborted ? 'it did not answer in time' : messageOf(error);
-      const inDoubt = sent && (watchdog.signal.aborted || stream !== undefined);
-      throw unreachable(url, why, { inDoubt });
+      throw unreachable(url, why, { mayLandLate: sent });
     } finally {
       clearTimeout(timer);
       if (stream && !stream.readable.locked) stream.readable.cancel().catch(() => {});

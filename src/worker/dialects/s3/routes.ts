@@ -18,6 +18,7 @@ import { getPolicyStatus, regionOf } from '../routes/buckets.ts';
 import { listBuckets } from '../routes/list-buckets.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
 import type { Wire } from '../wire.ts';
+import { NOTIFICATION } from './notification.ts';
 
 const ATTRIBUTES = ['ETag', 'Checksum', 'ObjectParts', 'StorageClass', 'ObjectSize'];
 
@@ -96,6 +97,7 @@ export const S3_ROUTES: Routes = {
   ...encryptionOption(),
   ...lifecycleOption({ flat: false }),
   ...REQUESTER_PAYS,
+  ...NOTIFICATION,
   ...OWNERSHIP,
   ...PUBLIC_ACCESS_BLOCK,
   'GET object?attributes': getObjectAttributes,
