@@ -1,6 +1,6 @@
 // How many far round trips a request waits for, and that starting on remembered records loses no guarantee.
 import { describe, expect, test } from 'vitest';
-import { pausedAt, slowBody } from '../support/faults.ts';
+import { pausedAt, slowBody, until } from '../support/faults.ts';
 import { DIALECTS, Gateway, HOUR, uniqueName, useGateway } from '../support/gateway.ts';
 import { bytesOf, MiB, md5, stored } from '../support/objects.ts';
 import { arn, outcome, policyOf, sub } from '../support/protocol.ts';
@@ -131,6 +131,26 @@ describe('an isolate that has been idle', () => {
     expect(await outcome(gateway.request('s3', 'PUT', `${bucket}/k`, options))).toBe(
       '400 KMS.DisabledException',
     );
+  });
+
+  test("goes over to a KMS key's new version", async () => {
+    const { as, bucket, far } = await seenElsewhere();
+    const name = { account: as.account, name: 'main' };
+    await gateway.admin('kms.create', name);
+    async function versionOfNextWrite() {
+      await gateway.ok('s3', 'PUT', `${bucket}/k`, {
+        ...far,
+        body: 'x',
+        headers: { 'x-amz-server-side-encryption': 'aws:kms' },
+      });
+      const sql =
+        "SELECT object ->> '$.content.envelope.kms.version' AS version FROM versions WHERE key = 'k'";
+      return (await gateway.query(bucket, sql))[0].version;
+    }
+    expect(await versionOfNextWrite()).toBe(1);
+    await gateway.admin('kms.rotate', name);
+    await gateway.advance(5000);
+    await until(versionOfNextWrite).toBe(2);
   });
 
   test('encrypts a long upload under a default that it had not heard of', async () => {

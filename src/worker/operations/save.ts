@@ -111,6 +111,8 @@ export async function saveAdmitted<Result>(
   plan: SavePlan<Result>,
 ): Promise<Result> {
   const { bucket, services } = call;
+  // So that the isolate's next write hears of a rotation.
+  if (plan.kmsKeyId) call.background(services.directory.kmsKeys(bucket.owner, 'recent'));
   await incoming.gather(call.lease, plan.keys.layers);
 
   const { limits } = plan;
