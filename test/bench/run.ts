@@ -2,6 +2,7 @@
 import { cpus, totalmem } from 'node:os';
 import { calls, scale } from './cases/catalog.ts';
 import { distance } from './cases/distance.ts';
+import { importLarge, importMany } from './cases/import.ts';
 import { large, stages } from './cases/large.ts';
 import { crowd, huge } from './cases/memory.ts';
 import { neighbour } from './cases/neighbour.ts';
@@ -24,6 +25,8 @@ const CASES = {
   neighbour,
   resets,
   ahead,
+  'import-many': importMany,
+  'import-large': importLarge,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);

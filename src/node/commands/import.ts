@@ -90,7 +90,7 @@ function conclusion({ bucket, name }: Target, { phase, failed }: ImportStatus): 
   if (phase !== 'done') return `The import is still ${phase}.`;
   return failed
     ? `${plural(failed, 'object')} could not be taken. Keep the mirror, and import again once that is fixed.`
-    : `Nothing is left at the origin. The mirror can go: putgate mirror remove ${bucket} --name ${name}`;
+    : `Nothing is left to copy. The mirror can go: putgate mirror remove ${bucket} --name ${name}`;
 }
 
 function describe(target: Target, status: ImportStatus, problems: ImportProblem[]): string {

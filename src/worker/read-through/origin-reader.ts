@@ -94,7 +94,12 @@ export class OriginReader {
       throw unreadable('Its key has a "." or ".." segment, which a URL cannot address.');
     const headers = vendorHeaders(dialect, { 'checksum-mode': 'ENABLED' }) as Record<string, string>;
     const reply = await this.#send({ method, key, headers });
-    if (reply.status === 200) return { object: parseOriginObject(dialect, key, reply.headers), reply };
+    if (reply.status === 200) {
+      // A proxy may send the body in chunks, and so without its length.
+      const isSized = method === 'HEAD' || reply.headers.has('content-length');
+      const described = isSized ? reply : await this.request({ method: 'HEAD', key, headers });
+      return { object: parseOriginObject(dialect, key, described.headers), reply };
+    }
     // A HEAD has no body to say what is wrong, and its 404 may be about the bucket, or come from a proxy.
     if (method === 'HEAD' && reply.status >= 400 && reply.status < 500) {
       const found = await this.find('GET', key);
