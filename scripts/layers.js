@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
 /** Runs anywhere. A folder may import from those before it. */
-const PORTABLE = ['lib', 'model', 'crc', 'signing', 'presign'];
+const PORTABLE = ['lib', 'model', 'crc', 'signing', 'presign', 'app'];
 
 /** Runs in the Worker. A folder may import from those before it, and from portable/. */
 const WORKER = [

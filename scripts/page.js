@@ -4,6 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { ROOT, writeAtomically } from './bundle.js';
 
+export const BROWSERS = ['chrome100', 'firefox100', 'safari16.4'];
+
 export async function buildPage() {
   const { outputFiles } = await build({
     absWorkingDir: ROOT,
@@ -15,7 +17,9 @@ export async function buildPage() {
     bundle: true,
     minify: true,
     format: 'esm',
-    target: ['chrome100', 'firefox100', 'safari16.4'],
+    target: BROWSERS,
+    // Uppy counts a file's size in powers of 1024, and the page counts everything in powers of 1000.
+    alias: { '@transloadit/prettier-bytes': './src/browser/page/sizes.ts' },
     logLevel: 'silent',
     write: false,
   });

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundle, bundleWorker, inlineWasm, ROOT, writeAtomically } from './bundle.js';
-import { buildPage } from './page.js';
+import { BROWSERS, buildPage } from './page.js';
 
 /** Each target has an output, and a function that writes it. */
 export const TARGETS = {
@@ -23,6 +23,19 @@ export const TARGETS = {
       });
     },
   },
+  app: {
+    output: 'dist/app.js',
+    async build() {
+      await bundle('src/portable/app/index.ts', this.output, { platform: 'neutral', packages: 'external' });
+    },
+  },
+  browser: {
+    output: 'dist/browser.js',
+    async build() {
+      // It has no imports, so a page can load it as it is.
+      await bundle('src/browser/kit/index.ts', this.output, { target: BROWSERS, minify: true });
+    },
+  },
   cli: {
     output: 'dist/cli.js',
     async build() {
@@ -39,10 +52,10 @@ export const TARGETS = {
       rmSync(join(ROOT, 'dist/types'), { recursive: true, force: true });
       const emit = ['--noEmit', 'false', '--noCheck', '--declaration', '--emitDeclarationOnly'];
       const paths = ['--rootDir', 'src', '--outDir', 'dist/types'];
-      execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...emit, ...paths], {
-        cwd: ROOT,
-        stdio: ['ignore', 2, 2],
-      });
+      for (const project of ['.', 'src/browser']) {
+        const tsc = ['node_modules/typescript/bin/tsc', '--project', project, ...emit, ...paths];
+        execFileSync(process.execPath, tsc, { cwd: ROOT, stdio: ['ignore', 2, 2] });
+      }
     },
   },
 };

@@ -26,9 +26,10 @@ import { objectUrl, takeCopySource, takeNewObject, withDocument, writtenReply } 
 
 const uploadIdParam = (wire: Wire): string => wire.signedParam('uploadId') ?? '';
 
-function keyXml(wire: Wire): XmlFields {
+/** The key is read when the reply is made, since the gateway may have picked another by then. */
+function keyXml(wire: Wire): () => XmlFields {
   const { encode, EncodingType } = keyEncoding(wire);
-  return { Key: encode(wire.key), EncodingType };
+  return () => ({ Key: encode(wire.key), EncodingType });
 }
 
 function takeChecksumScheme(wire: Wire): Upload['checksum'] {
@@ -51,7 +52,7 @@ async function createUpload(wire: Wire): Promise<Command> {
     xmlReply(
       dialect,
       'InitiateMultipartUploadResult',
-      { Bucket: wire.bucket, ...named, UploadId: id },
+      { Bucket: wire.bucket, ...named(), UploadId: id },
       {
         ...encryptionHeaders(dialect, envelope, input.description.encryption),
         ...vendorHeaders(dialect, {
@@ -152,7 +153,7 @@ async function completeUpload(wire: Wire): Promise<Command> {
     const document = xmlReply(dialect, 'CompleteMultipartUploadResult', {
       Location: objectUrl(wire),
       Bucket: wire.bucket,
-      ...named,
+      ...named(),
       ETag: quotedEtag(dialect, etag),
       ...checksumXml(dialect, checksum),
       ChecksumType: dialect.headers['checksum-type'] && checksum?.type,
@@ -169,7 +170,7 @@ function listParts(wire: Wire): Command {
   return command('ListParts', input, ({ upload, parts, truncated }) =>
     xmlReply(dialect, 'ListPartsResult', {
       Bucket: wire.bucket,
-      ...named,
+      ...named(),
       UploadId: upload.id,
       Initiator: ownerXml(dialect, upload.initiator),
       Owner: ownerXml(dialect, upload.attributes.owner),
