@@ -13,6 +13,8 @@ import { wxRuntime } from './wx.ts';
 const gateway = useGateway({ vars: { PUTGATE_DOMAINS: 'uploads.test' } });
 const wx = wxRuntime(() => gateway.url);
 vi.stubGlobal('wx', wx);
+// The package's bundle names `window` as it loads, and does not use it.
+vi.stubGlobal('window', undefined);
 const COS = createRequire(import.meta.url)('cos-wx-sdk-v5');
 const folder = mkdtempSync(join(tmpdir(), 'putgate-wx-'));
 let Bucket;

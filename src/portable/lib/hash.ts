@@ -8,7 +8,7 @@ export const EMPTY_SHA256 = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca49
 const bytesOf = (data: string | Bytes): Bytes => (typeof data === 'string' ? utf8(data) : data);
 
 /** MD5 works on workerd only. */
-export async function hash(name: HashName | 'MD5', data: string | Bytes): Promise<Bytes> {
+export async function hash(name: HashName | 'MD5' | 'SHA-512', data: string | Bytes): Promise<Bytes> {
   return new Uint8Array(await crypto.subtle.digest(name, bytesOf(data)));
 }
 

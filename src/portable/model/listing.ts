@@ -1,5 +1,5 @@
 import { compareUtf8 } from '../lib/order.ts';
-import type { Content, Starter, StorageClass } from './object.ts';
+import type { Checksum, Content, Starter, StorageClass } from './object.ts';
 
 /** Who lists unfinished uploads. */
 export interface UploadViewer extends Starter {
@@ -31,7 +31,7 @@ interface Listed {
 export interface ListedVersion extends Listed {
   isLatest: boolean;
   /** Absent on a delete marker. */
-  content?: Pick<Content, 'size' | 'etag' | 'kind'>;
+  content?: Pick<Content, 'size' | 'etag' | 'kind'> & { checksum?: Omit<Checksum, 'value'> };
 }
 
 export interface ListedUpload extends Listed {

@@ -15,7 +15,18 @@ export function checkKeyLength(key: string): void {
   if (utf8Length(key) > MAX_KEY_BYTES) fail('KeyTooLong', `A key can have ${MAX_KEY_BYTES} bytes at most.`);
 }
 
-export const CHECKSUM_ALGORITHMS = ['CRC32', 'CRC32C', 'CRC64NVME', 'SHA1', 'SHA256'] as const;
+export const CHECKSUM_ALGORITHMS = [
+  'CRC32',
+  'CRC32C',
+  'CRC64NVME',
+  'MD5',
+  'SHA1',
+  'SHA256',
+  'SHA512',
+  'XXHASH64',
+  'XXHASH3',
+  'XXHASH128',
+] as const;
 export type ChecksumAlgorithm = (typeof CHECKSUM_ALGORITHMS)[number];
 export type ChecksumType = 'FULL_OBJECT' | 'COMPOSITE';
 
@@ -116,6 +127,8 @@ export interface Content extends Digested {
   originEtag?: string;
   /** The ETag is an origin's, and is not the MD5 of the bytes. */
   foreignEtag?: boolean;
+  /** It was taken over from the version before, which may still have it too. */
+  shared?: true;
 }
 
 export const CONTENT_HEADERS = [
@@ -154,6 +167,8 @@ export interface Attributes {
   retention?: Retention;
   legalHold?: boolean;
   restoredUntil?: number;
+  /** S3's website redirect. It is only read back, since no websites are served. */
+  redirect?: string;
 }
 
 export interface StoredObject extends Attributes {
@@ -227,6 +242,9 @@ export interface WriteConditions {
   /** The ETag at the bucket's origin, or null for no object. It counts while the key is left to the origin. */
   atOrigin?: string | null;
 }
+
+export const r2ClassOf = (storageClass: StorageClass | undefined): R2Class =>
+  (storageClass?.tier ?? 'standard') === 'standard' ? 'Standard' : 'InfrequentAccess';
 
 export const isArchived = ({ storageClass }: Attributes): boolean =>
   storageClass?.tier === 'archive' || storageClass?.tier === 'deep-archive';

@@ -1,7 +1,7 @@
 // What clients ask for, in the terms that every dialect is translated into.
 import type { AclRequest } from './acl.ts';
 import type { CustomerKey, EncryptionRequest } from './encryption.ts';
-import type { ContentHeaders, Pair, Retention, StorageClass } from './object.ts';
+import type { Attributes, ContentHeaders, Pair, Retention, StorageClass } from './object.ts';
 
 /** Everything that a request says about a new object, but for its bytes. */
 export interface Description {
@@ -15,6 +15,9 @@ export interface Description {
   retention?: Retention;
   legalHold?: boolean;
   encryption?: EncryptionRequest;
+  redirect?: string;
+  /** The object that this one updates. Its ACL stays, unless `acl` or the owner is new. */
+  earlier?: Pick<Attributes, 'owner' | 'acl'>;
 }
 
 export interface ReadConditions {

@@ -26,6 +26,7 @@ export interface Intent {
   source?: CopySource;
   replaceMetadata?: boolean;
   replaceTags?: boolean;
+  isUpdate?: boolean;
   conditions?: WriteConditions;
   acl?: AclRequest;
   tags?: Pair[];

@@ -131,6 +131,12 @@ export interface Dialect extends Vocabulary {
     reportsResponseVary?: boolean;
     lockNeedsVersioning?: boolean;
     copyMustDiffer?: boolean;
+    /** A copy of an object onto itself changes what it names, with or without a directive, and nothing else. */
+    copyOntoItselfUpdates?: boolean;
+    /** The request that completes an upload can set the object's ACL, and that of a part is ignored. */
+    completeSetsAcl?: boolean;
+    /** A later append's class and tags are ignored, and it can make the object private. */
+    appendsLoosely?: boolean;
     /** Its SDK sends each header of a copy twice, the second time as if it were about the source. */
     copyEchoesHeaders?: boolean;
     /** Writes to a bucket with versioning suspended report the version id `null`. */

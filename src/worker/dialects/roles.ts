@@ -55,10 +55,15 @@ const CHECKSUMS = {
   'checksum-crc32': 'plain',
   'checksum-crc32c': 'plain',
   'checksum-crc64nvme': 'plain',
+  'checksum-md5': 'plain',
   'checksum-mode': 'plain',
   'checksum-sha1': 'plain',
   'checksum-sha256': 'plain',
+  'checksum-sha512': 'plain',
   'checksum-type': 'plain',
+  'checksum-xxhash128': 'plain',
+  'checksum-xxhash3': 'plain',
+  'checksum-xxhash64': 'plain',
   'sdk-checksum-algorithm': 'plain',
 } as const;
 
@@ -100,6 +105,7 @@ export const EFFECTS = {
   'traffic-limit': 'plain',
   trailer: 'plain',
   'transition-default-minimum-object-size': 'power',
+  'website-redirect-location': 'power',
   'write-offset-bytes': 'power',
 } as const satisfies Record<string, Effect>;
 

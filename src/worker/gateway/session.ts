@@ -21,6 +21,7 @@ import type { Command } from '../dialects/dialect.ts';
 import type { Wire } from '../dialects/wire.ts';
 import { stampsIn } from '../mirror/stamps.ts';
 import type { Call, Located } from '../operations/call.ts';
+import { describeCopy } from '../operations/copy-description.ts';
 import { OPERATIONS } from '../operations/index.ts';
 import { originGuard } from '../read-through/guard.ts';
 import { performReadingThrough } from '../read-through/operations.ts';
@@ -258,10 +259,8 @@ export class Session implements Call {
       const copied = this.source.version.object;
       if (description) {
         // What a copy carries over is decided on as if the request had said it.
-        const { tags } = replaceTags ? description : copied;
-        const { headers } = input.replaceMetadata ? description : copied;
-        if (!replaceTags && tags.length) await admitToSource('GetObjectTagging');
-        intent = { ...input, description: { ...description, tags, headers } };
+        intent = { ...input, description: describeCopy(description, copied, input) };
+        if (!replaceTags && copied.tags.length) await admitToSource('GetObjectTagging');
       }
     }
     const rule: Rule = PERMISSIONS[this.#operation];

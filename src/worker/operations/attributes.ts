@@ -13,10 +13,18 @@ function ownerOf({ bucket, principal }: Call, { acl }: Description): string {
   return !principal || aclsAreOff(bucket) || handsOver ? bucket.owner : principal.account;
 }
 
+function aclFor(call: Call, { acl, defaultAcl, earlier }: Description, owner: string) {
+  const { bucket } = call;
+  if (aclsAreOff(bucket)) return ownerOnly(owner);
+  const isGiven = acl.grants || acl.canned;
+  if (!isGiven && earlier?.owner === owner) return earlier.acl;
+  return resolveAcl(call, isGiven ? acl : { canned: defaultAcl }, owner, bucket.owner);
+}
+
 /** What a description comes to under the bucket's present settings. Throws if they refuse it. */
 export async function attributesFor(call: Call, description: Description): Promise<Attributes> {
   const { bucket } = call;
-  const { headers, metadata, tags, retention, legalHold } = description;
+  const { headers, metadata, tags, retention, legalHold, redirect } = description;
   if (retention || legalHold !== undefined) checkLockable(bucket, retention);
   if (
     description.encryption?.mode === 'customer' &&
@@ -29,17 +37,8 @@ export async function attributesFor(call: Call, description: Description): Promi
   }
   checkAclRequest(bucket, description.acl);
   const owner = ownerOf(call, description);
-  const acl = aclsAreOff(bucket)
-    ? ownerOnly(owner)
-    : await resolveAcl(
-        call,
-        description.acl.grants || description.acl.canned
-          ? description.acl
-          : { canned: description.defaultAcl },
-        owner,
-        bucket.owner,
-      );
+  const acl = await aclFor(call, description, owner);
   checkObjectAcl(bucket, acl);
   const storageClass = description.storageClass ?? bucket.storageClass;
-  return { owner, headers, metadata, tags, acl, storageClass, retention, legalHold };
+  return { owner, headers, metadata, tags, acl, storageClass, retention, legalHold, redirect };
 }

@@ -4,13 +4,23 @@ import type { CopySource } from '../../portable/model/requests.ts';
 import { Incoming } from '../stream/incoming.ts';
 import type { Call } from './call.ts';
 import { ContentReader } from './content.ts';
+import { type Directives, describeCopy } from './copy-description.ts';
+import { copyInPlace } from './copy-in-place.ts';
 import { checkRestored, isWanted } from './get.ts';
 import { awaitMirrors, type NewObject, writeObject } from './put.ts';
 import { heldWhileRead } from './read-hold.ts';
 
 interface SourceOptions {
-  range?: { first: number; last: number };
+  /** Without `last`, up to the end. */
+  range?: { first: number; last?: number };
   algorithm?: ChecksumAlgorithm;
+}
+
+function checkSource({ source: { version } }: Call, { conditions }: CopySource): void {
+  if (!isWanted(version, conditions)) {
+    fail('PreconditionFailed', "The condition on the copy's source does not hold: it has not changed.");
+  }
+  checkRestored(version);
 }
 
 /** The source's bytes, as if a client were sending them. */
@@ -22,24 +32,18 @@ export async function openSource(
   const { version } = call.source;
   const { size } = version.object.content;
   const reader = await ContentReader.open(call.services, call.source, source.customerKey);
-  if (!isWanted(version, source.conditions)) {
-    fail('PreconditionFailed', "The condition on the copy's source does not hold: it has not changed.");
-  }
-  checkRestored(version);
-  if (range && range.last >= size)
+  checkSource(call, source);
+  if (range && (range.last ?? range.first) >= size)
     fail('InvalidRange', `The range is outside the source's ${size} bytes.`, { size });
-  const [start, end] = range ? [range.first, range.last + 1] : [0, size];
+  const [start, end] = [range?.first ?? 0, (range?.last ?? size - 1) + 1];
   const declared = { checksum: algorithm && { algorithm } };
   const throttles = call.throttles();
   const blocks = heldWhileRead(call.source, reader.blocks(start, end, call.lease), end - start, throttles);
   return new Incoming({ size: end - start, blocks, declared }, throttles);
 }
 
-interface CopyInput extends NewObject {
+interface CopyInput extends NewObject, Directives {
   source: CopySource;
-  /** Undefined when the request does not say. */
-  replaceMetadata?: boolean;
-  replaceTags: boolean;
   algorithm?: ChecksumAlgorithm;
   /** Whether a copy onto itself must change something. */
   mustDiffer: boolean;
@@ -51,16 +55,22 @@ export async function copyObject(call: Call, input: CopyInput) {
   const given = input.description;
   const ontoItself =
     source.bucket === call.bucketName && source.key === call.key && source.versionId === undefined;
-  const changes = replaceMetadata || replaceTags || given.storageClass || given.encryption || input.algorithm;
+  const changes =
+    replaceMetadata ||
+    replaceTags ||
+    given.storageClass ||
+    given.encryption ||
+    given.redirect ||
+    input.algorithm;
   if (input.mustDiffer && ontoItself && !changes) {
     fail('InvalidRequest', 'A copy of an object onto itself must change its metadata, class or encryption.');
   }
-  const { headers, metadata } = replaceMetadata ? given : from.object;
-  const description = { ...given, headers, metadata, tags: (replaceTags ? given : from.object).tags };
-  const incoming = await openSource(call, source, {
-    algorithm: input.algorithm ?? from.object.content.checksum?.algorithm,
-  });
-  const written = await writeObject(call, incoming, { description, conditions: input.conditions });
+  const copy = { description: describeCopy(given, from.object, input), conditions: input.conditions };
+  if (ontoItself) checkSource(call, source);
+  const algorithm = input.algorithm ?? from.object.content.checksum?.algorithm;
+  const written =
+    (ontoItself && !source.customerKey && (await copyInPlace(call, copy, input.algorithm))) ||
+    (await writeObject(call, await openSource(call, source, { algorithm }), copy));
   await awaitMirrors(call, written.object.content.size);
   return { ...written, sourceVersionId: from.versionId };
 }

@@ -108,7 +108,7 @@ export function uploadPart(call: Call, input: Continuing & { number: number; pay
 
 export async function uploadPartCopy(
   call: Call,
-  input: Continuing & { number: number; source: CopySource; range?: { first: number; last: number } },
+  input: Continuing & { number: number; source: CopySource; range?: { first: number; last?: number } },
 ) {
   const sourceVersionId = call.source.version.versionId;
   return { ...(await writePart(call, input, await openSource(call, input.source, input))), sourceVersionId };

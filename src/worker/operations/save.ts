@@ -4,6 +4,7 @@ import { type Bytes, toHex } from '../../portable/lib/bytes.ts';
 import { isKind } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
 import type { Piece, StorageClass } from '../../portable/model/object.ts';
+import { r2ClassOf } from '../../portable/model/object.ts';
 import { blobName, prefixForKey } from '../blobs/names.ts';
 import { isShardBehind, noteShardBehind, ridingSegment } from '../blobs/riding.ts';
 import { type Destination, MAX_SEGMENT, PieceWriter } from '../blobs/writer.ts';
@@ -53,7 +54,7 @@ function destinationOf(call: SaveContext, { keys, place, storageClass }: SavePla
     pieceId: newWriteId(),
     bucket: bucket.name,
     label: { key, ...place, ...(keys.layers && { layers: keys.layers }) },
-    r2Class: (storageClass?.tier ?? 'standard') === 'standard' ? 'Standard' : 'InfrequentAccess',
+    r2Class: r2ClassOf(storageClass),
   };
 }
 

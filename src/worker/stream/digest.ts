@@ -1,3 +1,4 @@
+import { Xxh3_64, Xxh3_128, Xxh64 } from '@aws-sdk/checksums/xxh';
 import { CHECKSUM_CRCS, CRC64_XZ, type Crc } from '../../portable/crc/crc.ts';
 import { type Bytes, EMPTY, toBase64, toHex } from '../../portable/lib/bytes.ts';
 import { hash } from '../../portable/lib/hash.ts';
@@ -7,18 +8,31 @@ import type { Checksum, ChecksumAlgorithm } from '../../portable/model/object.ts
 import type { Blocks, Declared } from '../../portable/model/payload.ts';
 import { Md5AndCrcs } from './md5.ts';
 
-export type DigestName = ChecksumAlgorithm | 'MD5';
+export type DigestName = ChecksumAlgorithm;
 
 export interface Hasher {
   update(block: Bytes): void | Promise<void>;
   finish(): Promise<Bytes>;
 }
 
-const HASHES = { MD5: 'MD5', SHA1: 'SHA-1', SHA256: 'SHA-256' } as const;
+const HASHES = { MD5: 'MD5', SHA1: 'SHA-1', SHA256: 'SHA-256', SHA512: 'SHA-512' } as const;
+const XXHASHES = { XXHASH64: Xxh64, XXHASH3: Xxh3_64, XXHASH128: Xxh3_128 };
+
+const isXxHash = (name: DigestName): name is keyof typeof XXHASHES => name in XXHASHES;
+
+function xxHasher(name: keyof typeof XXHASHES): Hasher {
+  const state = new XXHASHES[name]();
+  return { update: (block) => state.update(block), finish: async () => new Uint8Array(await state.digest()) };
+}
 
 export const isCrc = (name: DigestName): name is keyof typeof CHECKSUM_CRCS => name in CHECKSUM_CRCS;
 
 export async function digestOf(name: DigestName, bytes: Bytes): Promise<Bytes> {
+  if (isXxHash(name)) {
+    const hasher = xxHasher(name);
+    hasher.update(bytes);
+    return hasher.finish();
+  }
   if (!isCrc(name)) return hash(HASHES[name], bytes);
   return CHECKSUM_CRCS[name].toBytes(CHECKSUM_CRCS[name].extend(0n, bytes));
 }
@@ -34,6 +48,7 @@ function wasmHasher(crc: Crc): Hasher {
 }
 
 export function newHasher(name: DigestName): Hasher {
+  if (isXxHash(name)) return xxHasher(name);
   // The runtime's own CRC64NVME is several times slower than the Wasm one; its other digests are faster.
   if (name === 'CRC64NVME') return wasmHasher(CHECKSUM_CRCS[name]);
   const stream = new crypto.DigestStream(isCrc(name) ? name.toLowerCase() : HASHES[name]);

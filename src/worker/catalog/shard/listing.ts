@@ -59,8 +59,18 @@ type ListedRow = Pick<VersionRow, 'key' | 'version_id' | 'modified_at' | 'owner'
 function listed(row: ListedRow): ListedVersion {
   const { key, version_id: id, modified_at: modifiedAt, owner, superseded_at: supersededAt = null } = row;
   const summary = fromJson<Summary>(row.summary);
-  const content = summary && { size: summary[0], etag: summary[1], kind: summary[2] };
-  return { key, id, modifiedAt, owner, isLatest: supersededAt === null, content, storageClass: summary?.[3] };
+  const [, , , storageClass, algorithm, type] = summary ?? [];
+  const checksum = algorithm && type && { algorithm, type };
+  const content = summary && { size: summary[0], etag: summary[1], kind: summary[2], checksum };
+  return {
+    key,
+    id,
+    modifiedAt,
+    owner,
+    isLatest: supersededAt === null,
+    content,
+    storageClass: storageClass ?? undefined,
+  };
 }
 
 export const LIVE_FROM = `FROM versions INDEXED BY live_versions

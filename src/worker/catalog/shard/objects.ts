@@ -112,6 +112,7 @@ export function publish(
   store: Store,
   { key, conditions, cause, originDate }: Write,
   given: StoredObject,
+  writeId = given.content.id,
 ): Receipt {
   const latest = latestVersion(store.db, key);
   checkConditions(store, key, latest, conditions);
@@ -119,7 +120,7 @@ export function publish(
   const object = { ...given, retention: given.retention ?? defaultRetention(store.bucket.lock, store.now) };
   const version = addVersion(store, latest, {
     key,
-    writeId: object.content.id,
+    writeId,
     owner: object.owner,
     object,
     originDate,

@@ -48,6 +48,7 @@ import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { checkQuota, UsageReporter } from './quota.ts';
 import { type ContentHold, holdContent } from './read-holds.ts';
 import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
+import { redescribe } from './redescribe.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { deleteUnclaimed, listUnclaimed, type PageQuery } from './unclaimed.ts';
@@ -81,6 +82,7 @@ const WRITES = {
   append,
   remove,
   amend,
+  redescribe,
   startUpload,
   commitPart,
   completeUpload,

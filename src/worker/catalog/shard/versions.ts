@@ -1,6 +1,9 @@
 // The `versions` table.
+
 import { sequenceOf, versionIdOf } from '../../../portable/model/ids.ts';
 import {
+  type ChecksumAlgorithm,
+  type ChecksumType,
   type Content,
   NULL_VERSION,
   type StorageClass,
@@ -13,6 +16,7 @@ import { Counters, countedOf } from './counters.ts';
 import { isPinned, markOlderVersion } from './mirrors/pins.ts';
 import { discardContent } from './pieces.ts';
 import { checkQuota } from './quota.ts';
+import { isContentShared } from './shared-content.ts';
 import type { Store } from './store.ts';
 import { addTombstone } from './tombstones.ts';
 
@@ -26,11 +30,19 @@ export interface VersionRow {
   object: string | null;
 }
 
-export type Summary = [size: number, etag: string, kind: Content['kind'], storageClass?: StorageClass];
+export type Summary = [
+  size: number,
+  etag: string,
+  kind: Content['kind'],
+  storageClass?: StorageClass | null,
+  algorithm?: ChecksumAlgorithm,
+  type?: ChecksumType,
+];
 
 function summaryOf(object: StoredObject | undefined): Summary | undefined {
   if (!object) return undefined;
-  const { size, etag, kind } = object.content;
+  const { size, etag, kind, checksum } = object.content;
+  if (checksum) return [size, etag, kind, object.storageClass ?? null, checksum.algorithm, checksum.type];
   return object.storageClass ? [size, etag, kind, object.storageClass] : [size, etag, kind];
 }
 
@@ -82,11 +94,15 @@ export const displacedBy = (
   latest: Version | undefined,
 ): Version | undefined => (bucket.versioning === 'Enabled' ? undefined : nullVersion(db, key, latest));
 
-function erase(store: Store, version: Version, bypass: boolean): void {
+/** `successor` is the object that is about to take its place. */
+function erase(store: Store, version: Version, bypass: boolean, successor?: StoredObject): void {
   checkUnlocked(version.object, store.now, bypass);
   if (store.bucket.versioning) markOlderVersion(store, version);
   store.db.run('DELETE FROM versions WHERE key = ? AND sequence = ?', version.key, version.sequence);
-  if (version.object && !isPinned(store, version)) discardContent(store, version.object.content);
+  const { object } = version;
+  if (!object || object.content.id === successor?.content.id || isPinned(store, version)) return;
+  const mayShare = object.content.shared || version.supersededAt !== undefined;
+  if (!mayShare || !isContentShared(store.db, { ...version, object })) discardContent(store, object.content);
 }
 
 export function removeVersion(store: Store, version: Version, bypass = false): void {
@@ -125,7 +141,7 @@ export function addVersion(
   if (object && !displaced?.object) checkQuota(store, 'objects');
   const counters = new Counters(db);
   if (displaced) {
-    erase(store, displaced, false);
+    erase(store, displaced, false, object);
     counters.countVersion(countedOf(displaced), -1);
   }
   if (latest && latest !== displaced) setSuperseded(db, counters, latest, now);

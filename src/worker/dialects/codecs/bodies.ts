@@ -8,7 +8,7 @@ import { overShare, TRANSFER_MEMORY } from '../../stream/budget.ts';
 import { Digests } from '../../stream/digest.ts';
 import { Spool } from '../../stream/spool.ts';
 import type { Wire } from '../wire.ts';
-import { contentMd5 } from './checksums.ts';
+import { contentMd5, takeContentSha1 } from './checksums.ts';
 
 export const SMALL_DOCUMENT = 64 * KiB;
 // The text and the tree.
@@ -28,7 +28,9 @@ export function objectPayload(wire: Wire): Payload {
   if (body.length === 0 && !wire.header('content-length') && !wire.header('transfer-encoding')) {
     fail('MissingContentLength', 'Send Content-Length, or Transfer-Encoding: chunked.');
   }
-  return wire.dialect.payload(wire);
+  const payload = wire.dialect.payload(wire);
+  payload.declared.checksum ??= takeContentSha1(wire);
+  return payload;
 }
 
 /** Runs `work` the first time that it is asked for. An operation may be run again, but a body is read once. */

@@ -1,4 +1,4 @@
-import { parseBase64, toHex } from '../../../portable/lib/bytes.ts';
+import { fromHex, parseBase64, toBase64, toHex } from '../../../portable/lib/bytes.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import {
   CHECKSUM_ALGORITHMS,
@@ -12,8 +12,13 @@ const ROLES: Record<ChecksumAlgorithm, Role> = {
   CRC32: 'checksum-crc32',
   CRC32C: 'checksum-crc32c',
   CRC64NVME: 'checksum-crc64nvme',
+  MD5: 'checksum-md5',
   SHA1: 'checksum-sha1',
   SHA256: 'checksum-sha256',
+  SHA512: 'checksum-sha512',
+  XXHASH64: 'checksum-xxhash64',
+  XXHASH3: 'checksum-xxhash3',
+  XXHASH128: 'checksum-xxhash128',
 };
 
 export const checksumRole = (algorithm: ChecksumAlgorithm): Role => ROLES[algorithm];
@@ -26,6 +31,14 @@ export function contentMd5(wire: Wire): string | undefined {
   return bytes?.length === 16
     ? toHex(bytes)
     : fail('InvalidDigest', 'Content-MD5 must be the base64 of the 16 bytes of the MD5, not of its hex.');
+}
+
+/** COS's digest of a body, which is in hex. */
+export function takeContentSha1(wire: Wire): { algorithm: 'SHA1'; value: string } | undefined {
+  const hex = wire.take('content-sha1');
+  if (hex === undefined) return undefined;
+  if (!/^[0-9a-f]{40}$/i.test(hex)) wire.refuse('content-sha1', 'must be 40 hex digits', 'InvalidDigest');
+  return { algorithm: 'SHA1', value: toBase64(fromHex(hex.toLowerCase())) };
 }
 
 export function takeAlgorithm(wire: Wire, role: 'checksum-algorithm' | 'sdk-checksum-algorithm') {

@@ -20,6 +20,7 @@ import { takeAcl } from './grants.ts';
 import { takeTags } from './tags.ts';
 
 const MAX_CONTENT_HEADERS = 8192;
+const MAX_REDIRECT = 2048;
 
 function contentHeaders(wire: Wire): ContentHeaders {
   const headers: ContentHeaders = {};
@@ -108,6 +109,17 @@ function takeLegalHold(wire: Wire): boolean | undefined {
     : wire.refuse('object-lock-legal-hold', 'must be ON or OFF');
 }
 
+function takeRedirect(wire: Wire): string | undefined {
+  const location = wire.take('website-redirect-location');
+  if (location === undefined) return undefined;
+  return /^(\/|https?:\/\/)/.test(location) && utf8Length(location) <= MAX_REDIRECT
+    ? location
+    : wire.refuse(
+        'website-redirect-location',
+        `must start with /, http:// or https://, and have ${MAX_REDIRECT} bytes at most`,
+      );
+}
+
 export async function takeDescription(wire: Wire): Promise<Description> {
   const storageClass = wire.take('storage-class');
   return {
@@ -120,6 +132,7 @@ export async function takeDescription(wire: Wire): Promise<Description> {
     retention: takeRetention(wire),
     legalHold: takeLegalHold(wire),
     encryption: await takeEncryption(wire),
+    redirect: takeRedirect(wire),
   };
 }
 

@@ -42,6 +42,10 @@ function entryXml(dialect: Dialect, { modifiedAt, content, storageClass }: Liste
     ...(content && {
       ETag: quotedEtag(dialect, content.etag),
       Type: dialect.objectTypes?.[content.kind],
+      ...(dialect.headers['checksum-type'] && {
+        ChecksumAlgorithm: content.checksum?.algorithm,
+        ChecksumType: content.checksum?.type,
+      }),
       Size: content.size,
       StorageClass: storageClassName(dialect, storageClass),
     }),

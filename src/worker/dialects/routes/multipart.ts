@@ -38,7 +38,7 @@ function takeChecksumScheme(wire: Wire): Upload['checksum'] {
   if (!algorithm)
     return given && wire.refuse('checksum-algorithm', 'must go with a checksum type', 'InvalidRequest');
   const type = given ?? (algorithm === 'CRC64NVME' ? 'FULL_OBJECT' : 'COMPOSITE');
-  if (type === 'FULL_OBJECT' ? algorithm.startsWith('SHA') : algorithm === 'CRC64NVME') {
+  if (type === 'FULL_OBJECT' ? !algorithm.startsWith('CRC') : algorithm === 'CRC64NVME') {
     wire.refuse('checksum-type', `cannot be ${type} with ${algorithm}`, 'InvalidRequest');
   }
   return { algorithm, type };
@@ -64,11 +64,12 @@ async function createUpload(wire: Wire): Promise<Command> {
   );
 }
 
-function takeSourceRange(wire: Wire): { first: number; last: number } | undefined {
+function takeSourceRange(wire: Wire): { first: number; last?: number } | undefined {
   const text = wire.take('copy-source-range');
   if (text === undefined) return undefined;
-  const [, first = Number.NaN, last = Number.NaN] =
-    /^bytes=(\d{1,15})-(\d{1,15})$/.exec(text)?.map(Number) ?? [];
+  const [, from, to] = /^bytes=(\d{1,15})-(\d{1,15})?$/.exec(text) ?? [];
+  const [first, last] = [Number(from), Number(to)];
+  if (from && !to && wire.dialect.quirks.openCopyRange) return { first };
   return first <= last ? { first, last } : wire.refuse('copy-source-range', 'must be bytes=FIRST-LAST');
 }
 

@@ -53,6 +53,7 @@ function describe(dialect: Dialect, bucket: BucketSettings, { version, replicati
     ...vendorHeaders(dialect, {
       'storage-class': storageClass === 'STANDARD' ? undefined : storageClass,
       restore: isRestored ? `ongoing-request="false", expiry-date="${httpDate(restoredUntil)}"` : undefined,
+      'website-redirect-location': object.redirect,
       'tagging-count': object.tags.length || undefined,
       'object-lock-mode': retention?.mode,
       'object-lock-retain-until-date': retention && isoDate(retention.until),

@@ -99,9 +99,12 @@ function takeDirective(wire: Wire, role: 'metadata-directive' | 'tagging-directi
 async function copyObject(wire: Wire): Promise<Command> {
   const { dialect } = wire;
   if (dialect.quirks.copyEchoesHeaders) wire.dropEchoes(`${dialect.headers['copy-source']}-`);
+  const source = await takeCopySource(wire);
+  const ontoItself = source.bucket === wire.bucket && source.key === wire.key && !source.versionId;
   const input = {
     ...(await takeNewObject(wire)),
-    source: await takeCopySource(wire),
+    source,
+    isUpdate: ontoItself && dialect.quirks.copyOntoItselfUpdates,
     replaceMetadata: takeDirective(wire, 'metadata-directive'),
     replaceTags: takeDirective(wire, 'tagging-directive') ?? false,
     algorithm: takeAlgorithm(wire, 'checksum-algorithm'),

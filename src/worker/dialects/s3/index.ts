@@ -49,6 +49,7 @@ export const s3: Dialect = {
       'source-expected-bucket-owner',
       'trailer',
       'transition-default-minimum-object-size',
+      'website-redirect-location',
       'write-offset-bytes',
     ],
     { 'object-acl': 'acl', 'kms-key-id': 'server-side-encryption-aws-kms-key-id' },

@@ -1,9 +1,11 @@
 // An entry of the outbox keeps its version's bytes from collection, and a mirror from being rolled back.
+
 import type { MirrorTask } from '../../../../portable/model/mirror.ts';
 import { mirrorsOf } from '../../../../portable/model/mirror.ts';
 import type { ObjectVersion, Version } from '../../../../portable/model/object.ts';
 import { entriesOf } from '../../outbox/entries.ts';
 import { discardContent } from '../pieces.ts';
+import { isContentShared } from '../shared-content.ts';
 import type { Store } from '../store.ts';
 
 /** Finds a version's row by its content, since a key that was deleted starts its sequence again. */
@@ -23,7 +25,7 @@ export const isPinned = (store: Store, version: Version): boolean =>
 export function unpin(store: Store, version: ObjectVersion): void {
   const { db } = store;
   if (db.first(`SELECT 1 FROM versions WHERE ${THIS_VERSION}`, ...valuesOf(version))) return;
-  if (isPinned(store, version)) return;
+  if (isPinned(store, version) || isContentShared(db, version)) return;
   const { content } = version.object;
   // It may have been appended to since the entry was made.
   const hasSeveralPieces = db.first('SELECT 1 FROM writes WHERE content = ? LIMIT 1', content.id);
