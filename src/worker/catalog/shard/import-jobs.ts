@@ -42,9 +42,10 @@ function inTurns(
   turn: () => Promise<void>,
 ): Job {
   let beatAt: number | undefined;
+  let notBefore = 0;
   const nextAt = () => {
     const store = host.store();
-    return beatAt ?? (store && readThroughOf(store.bucket) ? dueAt(store) : NEVER);
+    return beatAt ?? (store && readThroughOf(store.bucket) ? Math.max(notBefore, dueAt(store)) : NEVER);
   };
   const takeTurn = async () => {
     await turn();
@@ -58,8 +59,9 @@ function inTurns(
       const isIdle = beatAt === undefined;
       beatAt = Date.now() + HEARTBEAT;
       if (!isIdle) return;
-      // The heartbeat that is set already brings the next turn.
       takeTurn().catch((error) => {
+        // The alarm is set for the heartbeat already, and that brings the next turn.
+        notBefore = beatAt ?? 0;
         beatAt = undefined;
         console.error(JSON.stringify({ event: 'job failed', job: name, cause: messageOf(error) }));
       });

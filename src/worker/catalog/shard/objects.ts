@@ -203,8 +203,10 @@ function removeOne(store: Store, removal: Removal, { writeId, owner, cause }: Re
   }
   if (version) removeVersion(store, version, bypass);
   if (isOrigins) addTombstone(store, key);
-  if (version || versionId === undefined || isOrigins)
-    afterDelete(store, key, version && { erased: version }, cause);
+  // Unless the origin was asked, it is taken to have had the object: a spare event is better than a lost one.
+  const erased =
+    isOrigins && exists ? { key, versionId: NULL_VERSION, sequence: 1, modifiedAt: 0, owner } : version;
+  if (version || versionId === undefined || isOrigins) afterDelete(store, key, erased && { erased }, cause);
   return { versionId, marker: version !== undefined && !version.object };
 }
 
