@@ -26,7 +26,7 @@ import { OPERATIONS } from '../operations/index.ts';
 import { originGuard } from '../read-through/guard.ts';
 import { performReadingThrough } from '../read-through/operations.ts';
 import { Incoming } from '../stream/incoming.ts';
-import { steadyRate, type Throttle } from '../stream/pace.ts';
+import { steadyRate, type Throttle, untilHangUp } from '../stream/pace.ts';
 import { edgeFacts } from './address.ts';
 import type { RequestContext } from './context.ts';
 import { type Admission, Gate } from './gate.ts';
@@ -175,7 +175,8 @@ export class Session implements Call {
   throttles(rate?: number): Throttle[] {
     const slowest = Math.min(rate ?? Number.POSITIVE_INFINITY, this.rate ?? Number.POSITIVE_INFINITY);
     const ofKey = this.principal && byteThrottle(this.services.env, this.principal);
-    return [...(Number.isFinite(slowest) ? [steadyRate(slowest)] : []), ...(ofKey ? [ofKey] : [])];
+    const all = [...(Number.isFinite(slowest) ? [steadyRate(slowest)] : []), ...(ofKey ? [ofKey] : [])];
+    return all.map((throttle) => untilHangUp(throttle, this.#context.request.signal));
   }
 
   receive(payload: Payload, rate?: number): Incoming {

@@ -1,5 +1,6 @@
 import { KiB } from '../../portable/lib/bytes.ts';
 import { SECOND, sleep } from '../../portable/lib/time.ts';
+import { GatewayError } from '../../portable/model/errors.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 
 /** Holds a transfer back. */
@@ -23,6 +24,22 @@ export function steadyRate(bytesPerSecond: number): Throttle {
       dueAt = Math.max(dueAt ?? now, now - MAX_CATCH_UP_MS) + (bytes * SECOND) / bytesPerSecond;
       if (dueAt - now >= 1) await sleep(dueAt - now);
     },
+  };
+}
+
+/** A throttled transfer reads its connection seldom, and would learn only much later that the client has hung up. */
+export function untilHangUp({ bytesPerSecond, admit }: Throttle, signal: AbortSignal): Throttle {
+  const hungUp = () => new GatewayError('RequestTimeout', 'The client hung up.');
+  let interrupt = (_: GatewayError) => {};
+  signal.addEventListener('abort', () => interrupt(hungUp()));
+  return {
+    bytesPerSecond,
+    admit: (bytes) =>
+      new Promise((resolve, reject) => {
+        interrupt = reject;
+        if (signal.aborted) reject(hungUp());
+        else admit(bytes).then(resolve, reject);
+      }),
   };
 }
 

@@ -1,4 +1,5 @@
 // Bindings that count calls, inject faults, and hold the limits that production has and local workerd lacks.
+import { maybeBroken } from './broken-body.ts';
 import { invocation, observed, state, violate } from './state.ts';
 
 const bytes = (text) => new TextEncoder().encode(text).length;
@@ -33,7 +34,7 @@ function strictR2(env, name, bucket) {
       counts.bodies.push(connection);
       try {
         connection.blob = await call('get', key, () => bucket.get(key, options));
-        return connection.blob;
+        return maybeBroken(name, connection.blob);
       } finally {
         connection.blob ??= null;
       }

@@ -11,8 +11,9 @@ globalThis.setInterval = (...values) => {
   return timer;
 };
 
-/** The runtime ends a request that waits for this with no timer set, and runs none of its `finally` blocks. */
-export function never() {
-  for (const timer of invocation.getStore()?.timers ?? []) clearInterval(timer);
+/** Ends a client's request as the runtime can: it never goes on, its timers stop, and it runs no `finally` block. */
+export function dropRequest(request) {
+  for (const timer of request?.timers ?? []) clearInterval(timer);
+  request?.hangUp?.();
   return new Promise(() => {});
 }

@@ -1,4 +1,5 @@
 // Distance and bad luck between the Worker, its Durable Objects and R2. Locally they answer in no time, and always.
+import { dropRequest } from './invocation.ts';
 
 const CALM = { farMs: 0, jitterMs: 0, loss: 0, drop: 0, seed: 1 };
 let conditions = CALM;
@@ -25,12 +26,6 @@ function random() {
   let bits = Math.imul(randomState ^ (randomState >>> 15), 1 | randomState);
   bits = (bits + Math.imul(bits ^ (bits >>> 7), 61 | bits)) ^ bits;
   return ((bits ^ (bits >>> 14)) >>> 0) / 2 ** 32;
-}
-
-/** Ends a client's request as the runtime can: it never goes on, and runs none of its `finally` blocks. */
-export function dropRequest(invocation) {
-  invocation?.hangUp?.();
-  return new Promise(() => {});
 }
 
 async function oneWay(name, invocation, mayFail) {

@@ -1,8 +1,8 @@
 // What the test Worker observes and injects. Local workerd runs the Worker and its Durable Objects in one
 // isolate, so they all share it.
 import { env } from 'cloudflare:workers';
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { dropRequest, overNetwork, setNetwork } from './network.ts';
+import { dropRequest, invocation } from './invocation.ts';
+import { overNetwork, setNetwork } from './network.ts';
 
 export const state = {
   // From the start, since stored alarms fire before any test can move the clock.
@@ -33,8 +33,7 @@ if (env.TEST_NETWORK) setNetwork(JSON.parse(env.TEST_NETWORK));
 const realNow = Date.now;
 Date.now = () => realNow() + state.clockOffset;
 
-/** One invocation's counts of subrequests and trips, and whether it serves a client. */
-export const invocation = new AsyncLocalStorage();
+export { invocation };
 
 export function violate(message) {
   state.violations.push(message);
