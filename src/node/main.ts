@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { addAccount } from './commands/account.ts';
+import { addBackup } from './commands/backup.ts';
 import { addBucket } from './commands/bucket.ts';
 import { addCallback } from './commands/callback.ts';
 import { addDeploy } from './commands/deploy.ts';
@@ -15,6 +16,7 @@ import { addMirror } from './commands/mirror.ts';
 import { addObjects } from './commands/objects.ts';
 import { addPresign } from './commands/presign.ts';
 import { addPut } from './commands/put.ts';
+import { addRecover } from './commands/recover.ts';
 import { addRegion } from './commands/region.ts';
 import { addServe } from './commands/serve.ts';
 import { addUsage } from './commands/usage.ts';
@@ -39,6 +41,8 @@ const GROUPS = {
     addImport,
     addRegion,
     addVerify,
+    addBackup,
+    addRecover,
     addMaster,
   ],
 };

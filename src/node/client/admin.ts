@@ -10,7 +10,7 @@ import { Problem } from '../problem.ts';
 import { notPutgate } from './failures.ts';
 import { Gateway, signedBody } from './gateway.ts';
 
-const REPEATABLE = /^link\.|\.(list|status|count|problems|check|rewrap)$/;
+const REPEATABLE = /^(link|backup|recovery|unclaimed)\.|\.(list|status|count|problems|check|rewrap)$/;
 const SPELLINGS: Record<string, string> = { accessKeyId: 'access key', secretAccessKey: 'secret key' };
 
 /** Checked here too, so that the message has the command line's words. It never holds the value. */

@@ -11,6 +11,7 @@ import {
   checkHealth,
   checkPaths,
 } from '../doctor/checks.ts';
+import { checkJournals } from '../doctor/journal.ts';
 import { Probe } from '../doctor/probe.ts';
 import { asProblem } from '../problem.ts';
 import { plural, printable } from '../terminal/format.ts';
@@ -59,6 +60,7 @@ async function doctor(
   }
 
   if ((await run('endpoint', () => checkHealth(endpoint))) && (await run('key', () => checkAccess(probe)))) {
+    await run('journal', () => checkJournals(gateway));
     await undoOnFailure(runProbes, () => probe.cleanUp());
   }
   const failed = checks.filter(({ ok }) => !ok).length;

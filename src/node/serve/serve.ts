@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { send } from '../client/http.ts';
 import { packagePath } from '../package.ts';
 import { codeOf, Problem } from '../problem.ts';
 import { masterKeyId } from '../secrets.ts';
@@ -61,6 +62,11 @@ export async function serve({ port, host }: ServeOptions): Promise<void> {
       folder.announce({ ...server, masterKeyId: masterKeyId(settings.masterKeys[0] ?? '') });
       const secretAccessKey = process.env.PUTGATE_SECRET_KEY ? undefined : settings.rootSecretKey;
       report({ ...server, secretAccessKey, data: folder.path }, banner);
+      // The health check begins the journals of an upgraded folder, and logs a warning if the records are lost.
+      await send({ method: 'GET', url: `${worker.url}/_putgate/health`, headers: {} }).then(
+        (reply) => reply.resume(),
+        () => {},
+      );
       await stopped;
     } finally {
       await worker.stop();

@@ -49,7 +49,16 @@ const strict = (Base) =>
 
     async wipe() {
       await this.ctx.storage.deleteAll();
+      await this.ctx.storage.deleteAlarm();
       await this.ctx.storage.sync();
+    }
+
+    /** Nothing that the object still has under way can write between the two. */
+    lose() {
+      return this.ctx.blockConcurrencyWhile(async () => {
+        await this.wipe();
+        this.crash();
+      });
     }
 
     size() {
@@ -118,6 +127,14 @@ const CONTROLS = {
   shardBytes: (env, bucket) => Promise.all(shardsOf(env, bucket).map((shard) => shard.size())),
   crashShards: (env, bucket) => Promise.allSettled(shardsOf(env, bucket).map((shard) => shard.crash())),
   onShards: (env, { bucket, method }) => Promise.all(shardsOf(env, bucket).map((shard) => shard[method]())),
+  /** Deletes the storage of every Durable Object whose `NAMESPACE name` starts so. The isolates keep their memory. */
+  async loseRecords(env, start) {
+    const lost = [...state.placements.keys()].filter((name) => name.startsWith(start));
+    const stubs = lost
+      .map((name) => /^(\S+) (.*)$/.exec(name))
+      .map(([, space, name]) => env[space].getByName(name));
+    await Promise.allSettled(stubs.map((stub) => stub.lose()));
+  },
   ballast: (_, bytes) => Object.assign(state, { ballast: bytes }).ballast,
   runBucketAlarm: (env, name) => env.BUCKETS.getByName(name).runAlarm(),
   /** Breaks a production limit on purpose, and gives what the strict bindings made of it. */
