@@ -125,7 +125,10 @@ describe.each(DIALECTS)('in %s', (dialect) => {
         [`${prefix}copy-source-range`]: range,
       });
     expect((await part(`bytes=0-${bytes.length}`)).code).toBe('InvalidRange');
-    expect((await part('bytes=5-')).code).toBe('InvalidArgument');
+    const open = await part('bytes=5-');
+    expect(open.code ?? open.all('ETag')[0].toLowerCase()).toBe(
+      dialect === 'oss' ? `"${md5(bytes.subarray(5))}"` : 'InvalidArgument',
+    );
     expect((await part('bytes=70000-2000000')).all('ETag')[0].toLowerCase()).toBe(
       `"${md5(bytes.subarray(70_000, 2_000_001))}"`,
     );

@@ -49,3 +49,10 @@ export const allowsType = (patterns: readonly string[], type: string): boolean =
       ? type.startsWith(pattern.slice(0, -1)) && !isScriptable(type)
       : canonicalType(pattern) === canonicalType(type),
   );
+
+/** A list of patterns that an upload asks to be held to. */
+export interface TypeLimit {
+  patterns: string[];
+  /** Whether they are the types that it must not be. */
+  forbids: boolean;
+}

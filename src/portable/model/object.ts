@@ -3,6 +3,7 @@ import type { Acl } from './acl.ts';
 import type { Envelope } from './encryption.ts';
 import { fail } from './errors.ts';
 import type { Charge } from './link.ts';
+import type { TypeLimit } from './media-type.ts';
 
 export const MAX_PUT_SIZE = 5 * GiB;
 export const MAX_PARTS = 10_000;
@@ -217,6 +218,7 @@ export interface Upload {
   link?: string;
   /** Its type is checked on part 1, so it must begin with that part. */
   needsFirstPart?: boolean;
+  typeLimit?: TypeLimit;
 }
 
 /** Values of policy condition keys, by the key's name in lower case. */

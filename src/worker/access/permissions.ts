@@ -193,7 +193,10 @@ export const PERMISSIONS = {
   CreateUpload: creating,
   UploadPart: continuing,
   UploadPartCopy: continuing,
-  CompleteUpload: continuing,
+  CompleteUpload: onUpload((intent) => [
+    ...continuing.needs(intent),
+    ...when(intent.acl && intent.acl.canned !== 'private', { action: 'PutObjectAcl', grant: WRITE }),
+  ]),
   AbortUpload: onUpload(only('AbortMultipartUpload', WRITE)),
   ListParts: onUpload(only('ListMultipartUploadParts', WRITE)),
 } satisfies Record<string, Rule>;

@@ -19,8 +19,16 @@ interface OfVersion {
   versionId?: string;
 }
 
-export async function amend(call: Call, change: Amendment, bypass = false): Promise<ObjectVersion> {
-  const { key, versionId, object } = call.target.version;
+export const amend = (call: Call, change: Amendment, bypass = false): Promise<ObjectVersion> =>
+  amendVersion(call, call.target.version, change, bypass);
+
+export async function amendVersion(
+  call: Call,
+  version: ObjectVersion,
+  change: Amendment,
+  bypass = false,
+): Promise<ObjectVersion> {
+  const { key, versionId, object } = version;
   const input = {
     writeId: newWriteId(),
     version: { key, versionId },
@@ -29,7 +37,7 @@ export async function amend(call: Call, change: Amendment, bypass = false): Prom
     bypass,
   };
   await call.catalog.of(key)('amend', input);
-  return call.target.version;
+  return version;
 }
 
 export function checkLockable(bucket: BucketSettings, retention?: Retention): void {

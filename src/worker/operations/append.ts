@@ -10,6 +10,7 @@ import type { Payload } from '../../portable/model/payload.ts';
 import { asksForAcl, type Description } from '../../portable/model/requests.ts';
 import { checkUnlocked } from '../../portable/model/retention.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
+import { amendVersion } from './amend.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
@@ -23,6 +24,8 @@ interface AppendInput extends NewObject {
   payload: Payload;
   /** Whether an object that was not made by appending can be appended to. */
   toAnyObject: boolean;
+  /** Whether a later append's class and tags are ignored, and it can make the object private. */
+  isLoose?: boolean;
 }
 
 interface Appended extends Written {
@@ -85,6 +88,12 @@ async function checkNothingNew(call: Call, description: Description, object: Sto
   }
 }
 
+/** Before the bytes are added, so that they are never open to anyone else. */
+async function makePrivate(call: Call, description: Description, version: ObjectVersion): Promise<void> {
+  const { acl } = await attributesFor(call, description);
+  if (JSON.stringify(acl) !== JSON.stringify(version.object.acl)) await amendVersion(call, version, { acl });
+}
+
 /** All of an object's pieces are encrypted as its first was. */
 async function checkEncryption(
   call: Call,
@@ -124,10 +133,16 @@ async function extend(
     fail('AccessDenied', 'The object belongs to another account.');
   }
   checkUnlocked(object, Date.now());
-  await checkNothingNew(call, description, object);
+  const closes =
+    input.isLoose && description.acl.canned === 'private' && object.owner === call.principal?.account;
+  const binding = input.isLoose
+    ? { ...description, storageClass: undefined, tags: [], ...(closes && { acl: {} }) }
+    : description;
+  await checkNothingNew(call, binding, object);
   await checkEncryption(call, description, object.content);
   const customerKey = description.encryption?.mode === 'customer' ? description.encryption : undefined;
   const keys = await call.services.keyring.open(bucket, object.content.envelope, customerKey);
+  if (closes) await makePrivate(call, description, version);
   const incoming = call.receive(input.payload);
   incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, call.guard.maxSize ?? MAX_PUT_SIZE) - position));
   return save(call, incoming, {

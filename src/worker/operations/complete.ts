@@ -1,8 +1,11 @@
 // Completing a multipart upload. It moves no bytes: the object's digests are combined from the parts'.
 
 import { quote } from '../../portable/lib/text.ts';
+import type { AclRequest } from '../../portable/model/acl.ts';
+import { aclsAreOff } from '../../portable/model/bucket.ts';
 import { fail, noSuchUpload } from '../../portable/model/errors.ts';
 import type {
+  Attributes,
   Checksum,
   ChecksumAlgorithm,
   ChecksumType,
@@ -12,7 +15,7 @@ import type {
 } from '../../portable/model/object.ts';
 import type { Completion, PartSummary } from '../catalog/shard/uploads.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
-import { checkObjectAcl } from './acl.ts';
+import { checkAclRequest, checkObjectAcl, resolveAcl } from './acl.ts';
 import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
 import { LinkLimits } from './link-limits.ts';
@@ -26,7 +29,10 @@ export interface ChosenPart {
 }
 
 interface CompleteInput extends Continuing {
-  read(): Promise<ChosenPart[]>;
+  /** Undefined chooses every part that has been uploaded. */
+  read(): Promise<ChosenPart[] | undefined>;
+  /** It takes the place of the ACL that the upload was started with. */
+  acl?: AclRequest;
   conditions: WriteConditions;
   minPartSize: number;
   /** What the client expects of the whole object. */
@@ -86,21 +92,38 @@ async function checksumOf(
   return checksum;
 }
 
+const etagOf = (parts: { etag: string }[]): Promise<string> => combineEtags(parts.map((part) => part.etag));
+
+const allOf = (stored: PartSummary[]): ChosenPart[] =>
+  stored.length
+    ? stored.map(({ number, etag }) => ({ number, etag, checksums: {} }))
+    : fail('InvalidPart', 'No part has been uploaded.');
+
+async function attributesAtEnd(call: Call, acl: AclRequest | undefined): Promise<Attributes> {
+  const { bucket } = call;
+  const { attributes } = call.upload.upload;
+  if (!acl) return attributes;
+  checkAclRequest(bucket, acl);
+  return aclsAreOff(bucket)
+    ? attributes
+    : { ...attributes, acl: await resolveAcl(call, acl, attributes.owner, bucket.owner) };
+}
+
 async function assemble(
   call: Call,
   input: CompleteInput,
-  chosen: ChosenPart[],
-  etag: string,
+  chosen: ChosenPart[] | undefined,
 ): Promise<Completion> {
   const { key } = call;
   const { uploadId } = input;
   const { upload } = call.upload;
-  const { attributes, envelope } = upload;
+  const { envelope } = upload;
+  const attributes = await attributesAtEnd(call, input.acl);
   const shard = call.catalog.of(key);
   const stored = call.upload.parts ?? (await shard('listParts', { key, uploadId, after: 0, limit: -1 }));
   if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
   checkObjectAcl(call.bucket, attributes.acl);
-  const parts = pickParts(chosen, stored, input.minPartSize);
+  const parts = pickParts(chosen ?? allOf(stored), stored, input.minPartSize);
   if ((upload.needsFirstPart || call.principal?.scope?.types) && parts[0]?.number !== 1)
     fail('InvalidPart', "The file's type is checked on part 1, so the list must start with that part.");
   const size = parts.reduce((total, part) => total + part.size, 0);
@@ -111,7 +134,7 @@ async function assemble(
     kind: 'multipart',
     pieces: parts.length,
     size,
-    etag,
+    etag: await etagOf(parts),
     crc64: combineCrc64(parts),
     checksum: await checksumOf(parts, upload, input),
     envelope,
@@ -139,11 +162,10 @@ export async function completeUpload(call: Call, input: CompleteInput): Promise<
   if (encryption?.mode === 'customer')
     await call.services.keyring.open(call.bucket, call.upload.upload.envelope, encryption);
   const chosen = await input.read();
-  const etag = await combineEtags(chosen.map((part) => part.etag));
   const { versionId, modifiedAt, upload, content } =
-    call.upload.completion ?? (await assemble(call, input, chosen, etag));
+    call.upload.completion ?? (await assemble(call, input, chosen));
   // It was completed before, with other parts.
-  if (content.etag !== etag) noSuchUpload();
+  if (chosen && content.etag !== (await etagOf(chosen))) noSuchUpload();
   await awaitMirrors(call, content.size);
   return { versionId, modifiedAt, object: { ...upload.attributes, content } };
 }

@@ -13,6 +13,7 @@ import type { Call } from './call.ts';
 import { openSource } from './copy.ts';
 import { checkSameKmsKey } from './kms-key.ts';
 import { LinkLimits } from './link-limits.ts';
+import { limitType } from './mime-limit.ts';
 import type { NewObject } from './put.ts';
 import { save } from './save.ts';
 
@@ -25,7 +26,7 @@ export interface Continuing extends OfUpload {
   repeated: Description;
 }
 
-interface NewUpload extends NewObject, Pick<Upload, 'checksum'> {
+interface NewUpload extends NewObject, Pick<Upload, 'checksum' | 'typeLimit'> {
   /** Given when the gateway has made the key from it. */
   id?: string;
 }
@@ -48,7 +49,8 @@ export async function createUpload(call: Call, input: NewUpload): Promise<Upload
     facts: describedFacts({ description }),
     rate: call.rate,
     link: call.guard.charge?.link,
-    needsFirstPart: call.principal?.scope?.types && true,
+    needsFirstPart: (call.principal?.scope?.types ?? input.typeLimit) && true,
+    typeLimit: input.typeLimit,
   };
   const start = () =>
     call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
@@ -102,14 +104,27 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   });
 }
 
-export function uploadPart(call: Call, input: Continuing & { number: number; payload: Payload }) {
-  return writePart(call, input, call.receive(input.payload, openUpload(call).rate));
+export function uploadPart(
+  call: Call,
+  input: Continuing & Pick<Upload, 'typeLimit'> & { number: number; payload: Payload },
+) {
+  const { rate, typeLimit, attributes } = openUpload(call);
+  let { payload } = input;
+  if (input.number === 1)
+    for (const limit of [typeLimit, input.typeLimit])
+      payload = limitType(payload, limit, attributes.headers['content-type']);
+  return writePart(call, input, call.receive(payload, rate));
 }
 
 export async function uploadPartCopy(
   call: Call,
   input: Continuing & { number: number; source: CopySource; range?: { first: number; last?: number } },
 ) {
+  if (input.number === 1 && openUpload(call).typeLimit)
+    fail(
+      'InvalidRequest',
+      'The upload has a limit on types, so its first part must be sent, and not copied.',
+    );
   const sourceVersionId = call.source.version.versionId;
   return { ...(await writePart(call, input, await openSource(call, input.source, input))), sourceVersionId };
 }

@@ -27,7 +27,8 @@ describe.each(DIALECTS)('in %s', (dialect) => {
     };
     const upload = await startUpload(gateway, dialect, target, { headers });
     expect((await upload.part(1, 'bytes', headers)).status).toBe(200);
-    expect((await upload.complete({ headers: { [ACL[dialect]]: 'private' } })).code).toBe('InvalidRequest');
+    if (dialect !== 'oss')
+      expect((await upload.complete({ headers: { [ACL[dialect]]: 'private' } })).code).toBe('InvalidRequest');
     expect((await upload.part(1, 'bytes', { [`${prefix}server-side-encryption`]: 'AES256' })).code).toBe(
       'InvalidRequest',
     );

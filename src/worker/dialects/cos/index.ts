@@ -34,6 +34,7 @@ export const cos: Dialect = {
       'content-sha1',
       'forbid-overwrite',
       'hash-crc64ecma',
+      'mime-limit',
       'next-append-position',
       'object-lock-mode',
       'object-lock-retain-until-date',
@@ -49,7 +50,10 @@ export const cos: Dialect = {
   ),
   unprefixed: ['pic-operations'],
   inert: ['x-cos-security-token', 'x-cos-sdk-retry', 'x-cos-sdk-log-debug'],
-  fields: { refusesUnsigned: [], misplaced: {} },
+  fields: {
+    refusesUnsigned: [],
+    misplaced: { AppendObject: ['mime-limit'], CopyObject: ['mime-limit'], UploadPartCopy: ['mime-limit'] },
+  },
   hosts: [/^(.+)\.cos(?:-internal)?\.[a-z0-9-]+\.(?:myqcloud\.com|tencentcos\.cn)$/],
   regions: {
     inHost: /\.cos(?:-internal)?\.(\w{1,10}-[a-z0-9-]{1,29})\.(?:myqcloud\.com|tencentcos\.cn)$/,

@@ -6,7 +6,7 @@ import type { Form } from '../../stream/form.ts';
 import { contentMd5, takeAlgorithm, takeChecksum } from '../codecs/checksums.ts';
 import { xmlReply } from '../codecs/replies.ts';
 import { type Command, command, type Reply } from '../dialect.ts';
-import { objectUrl, takeNewObject, withDocument, writtenReply } from '../routes/write.ts';
+import { objectUrl, takeNewObject, withBody, withDocument, writtenReply } from '../routes/write.ts';
 import type { Wire } from '../wire.ts';
 
 function redirectTarget(wire: Wire): URL | undefined {
@@ -26,7 +26,7 @@ export async function postObject(
   const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
   const checksum = takeChecksum(wire) ?? (algorithm && { algorithm });
   const payload = { size: undefined, bounds, blocks, declared: { md5: contentMd5(wire), checksum }, range };
-  const input = { ...(await takeNewObject(wire)), payload };
+  const input = withBody(wire, await takeNewObject(wire), payload);
   const redirect = redirectTarget(wire);
   const status = wire.header('success_action_status');
 

@@ -25,6 +25,7 @@ export const oss: Dialect = {
       'callback',
       'callback-var',
       'bucket-tagging',
+      'complete-all',
       'forbid-overwrite',
       'hash-crc64ecma',
       'next-append-position',

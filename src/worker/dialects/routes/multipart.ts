@@ -1,7 +1,9 @@
 import { MiB } from '../../../portable/lib/bytes.ts';
 import { parseXml, type XmlFields, type XmlNode } from '../../../portable/lib/xml.ts';
+import type { AclRequest } from '../../../portable/model/acl.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { CHECKSUM_ALGORITHMS, MAX_PARTS, type Upload } from '../../../portable/model/object.ts';
+import { asksForAcl, type Description } from '../../../portable/model/requests.ts';
 import type { ChosenPart } from '../../operations/complete.ts';
 import { objectPayload, once, textBody } from '../codecs/bodies.ts';
 import { takeAlgorithm, takeChecksum, takeChecksumType } from '../codecs/checksums.ts';
@@ -19,6 +21,7 @@ import {
   vendorHeaders,
   xmlReply,
 } from '../codecs/replies.ts';
+import { takeTypeLimit } from '../codecs/type-limit.ts';
 import { type Command, command, type Routes } from '../dialect.ts';
 import type { Wire } from '../wire.ts';
 import { keyEncoding } from './listing.ts';
@@ -47,7 +50,11 @@ function takeChecksumScheme(wire: Wire): Upload['checksum'] {
 async function createUpload(wire: Wire): Promise<Command> {
   const { dialect } = wire;
   const named = keyXml(wire);
-  const input = { ...(await takeNewObject(wire)), checksum: takeChecksumScheme(wire) };
+  const input = {
+    ...(await takeNewObject(wire)),
+    checksum: takeChecksumScheme(wire),
+    typeLimit: takeTypeLimit(wire),
+  };
   return command('CreateUpload', input, ({ id, envelope, checksum }) =>
     xmlReply(
       dialect,
@@ -73,25 +80,36 @@ function takeSourceRange(wire: Wire): { first: number; last?: number } | undefin
   return first <= last ? { first, last } : wire.refuse('copy-source-range', 'must be bytes=FIRST-LAST');
 }
 
+/** The headers of the upload's first request, which some SDKs send with each later one. */
+async function takeRepeated(wire: Wire): Promise<{ repeated: Description; acl?: AclRequest }> {
+  const repeated = await takeDescription(wire);
+  if (!wire.dialect.quirks.completeSetsAcl || !repeated.acl.canned) return { repeated };
+  return { repeated: { ...repeated, acl: {} }, acl: asksForAcl(repeated.acl) ? repeated.acl : undefined };
+}
+
 async function uploadPart(wire: Wire): Promise<Command> {
   const { dialect } = wire;
   const part = {
     uploadId: uploadIdParam(wire),
     number: partNumberParam(wire) ?? fail('InvalidArgument', 'A part needs a partNumber.'),
-    repeated: await takeDescription(wire),
+    repeated: (await takeRepeated(wire)).repeated,
   };
   const encryption = (upload: Upload) =>
     encryptionHeaders(dialect, upload.envelope, part.repeated.encryption);
   if (!wire.has('copy-source')) {
-    return command('UploadPart', { ...part, payload: objectPayload(wire) }, ({ piece, upload }) => ({
-      headers: {
-        ...digestHeaders(dialect, piece),
-        ...checksumHeaders(dialect, piece.checksum),
-        ...dialect.partHeaders?.(upload.envelope?.opaqueEtag ? undefined : piece.etag),
-        ...encryption(upload),
-      },
-      region: piece.segments[0]?.binding,
-    }));
+    return command(
+      'UploadPart',
+      { ...part, payload: objectPayload(wire), typeLimit: takeTypeLimit(wire) },
+      ({ piece, upload }) => ({
+        headers: {
+          ...digestHeaders(dialect, piece),
+          ...checksumHeaders(dialect, piece.checksum),
+          ...dialect.partHeaders?.(upload.envelope?.opaqueEtag ? undefined : piece.etag),
+          ...encryption(upload),
+        },
+        region: piece.segments[0]?.binding,
+      }),
+    );
   }
   const input = { ...part, source: await takeCopySource(wire), range: takeSourceRange(wire) };
   return command('UploadPartCopy', input, ({ piece, upload, modifiedAt, sourceVersionId }) =>
@@ -130,9 +148,13 @@ function parseParts(root: XmlNode): ChosenPart[] {
   }));
 }
 
-function partsReader(wire: Wire): () => Promise<ChosenPart[]> {
+function partsReader(wire: Wire): () => Promise<ChosenPart[] | undefined> {
   const text = textBody(wire, 3 * MiB);
-  return once(async () => parseParts(parseXml(await text())));
+  const all = wire.take('complete-all')?.toLowerCase();
+  if (all === undefined) return once(async () => parseParts(parseXml(await text())));
+  if (all !== 'yes') wire.refuse('complete-all', 'must be yes');
+  return async () =>
+    (await text()).trim() ? wire.refuse('complete-all', 'takes no list of parts') : undefined;
 }
 
 async function completeUpload(wire: Wire): Promise<Command> {
@@ -140,7 +162,7 @@ async function completeUpload(wire: Wire): Promise<Command> {
   const named = keyXml(wire);
   const input = {
     uploadId: uploadIdParam(wire),
-    repeated: await takeDescription(wire),
+    ...(await takeRepeated(wire)),
     conditions: takeWriteConditions(wire),
     minPartSize: dialect.limits.minPartSize,
     size: wire.takeNumber('mp-object-size'),

@@ -1,12 +1,15 @@
 // PUT Object, and its relatives copy and append.
+
 import { getMimeType } from 'hono/utils/mime';
 import { decodeComponent, encodePath, splitOnce } from '../../../portable/lib/uri.ts';
 import type { BucketSettings } from '../../../portable/model/bucket.ts';
 import type { EncryptionRequest } from '../../../portable/model/encryption.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { bareType } from '../../../portable/model/media-type.ts';
+import type { Payload } from '../../../portable/model/payload.ts';
 import type { CopySource } from '../../../portable/model/requests.ts';
-import type { Written } from '../../operations/put.ts';
+import { limitType } from '../../operations/mime-limit.ts';
+import type { NewObject, Written } from '../../operations/put.ts';
 import { objectPayload } from '../codecs/bodies.ts';
 import { takeAlgorithm } from '../codecs/checksums.ts';
 import { readConditions, takeDescription, takeWriteConditions } from '../codecs/description.ts';
@@ -22,6 +25,7 @@ import {
   writtenVersion,
   xmlReply,
 } from '../codecs/replies.ts';
+import { takeTypeLimit } from '../codecs/type-limit.ts';
 import { type Command, command, type HeaderValues, type Reply } from '../dialect.ts';
 import { checkKey } from '../route.ts';
 import type { Wire } from '../wire.ts';
@@ -71,6 +75,12 @@ export async function takeNewObject(wire: Wire) {
   }
   return { description, conditions: takeWriteConditions(wire) };
 }
+
+/** The input of a PutObject. */
+export const withBody = (wire: Wire, object: NewObject, payload: Payload) => ({
+  ...object,
+  payload: limitType(payload, takeTypeLimit(wire), object.description.headers['content-type']),
+});
 
 export async function takeCopySource(wire: Wire): Promise<CopySource> {
   const [path, query] = splitOnce(wire.take('copy-source') ?? '', '?versionId=');
@@ -128,7 +138,13 @@ async function copyObject(wire: Wire): Promise<Command> {
 }
 
 async function appendObject(wire: Wire, position: number, toAnyObject: boolean): Promise<Command> {
-  const input = { ...(await takeNewObject(wire)), payload: objectPayload(wire), position, toAnyObject };
+  const input = {
+    ...(await takeNewObject(wire)),
+    payload: objectPayload(wire),
+    position,
+    toAnyObject,
+    isLoose: wire.dialect.quirks.appendsLoosely,
+  };
   return command('AppendObject', input, (written, { bucket }) => {
     const reply = writtenReply(wire, bucket, written, input.description.encryption);
     const { size } = written.object.content;
@@ -151,7 +167,7 @@ export async function putObject(wire: Wire): Promise<Command> {
   if (wire.has('copy-source')) return copyObject(wire);
   const offset = wire.takeNumber('write-offset-bytes');
   if (offset !== undefined) return appendObject(wire, offset, true);
-  const input = { ...(await takeNewObject(wire)), payload: objectPayload(wire) };
+  const input = withBody(wire, await takeNewObject(wire), objectPayload(wire));
   return command('PutObject', input, (written, { bucket }) =>
     writtenReply(wire, bucket, written, input.description.encryption),
   );
