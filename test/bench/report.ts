@@ -47,6 +47,9 @@ export async function interleave(rounds, contenders) {
   return results;
 }
 
+/** PUTGATE_BENCH_SCALE=0.2 runs a fifth of the rounds, for a quick look. */
+export const roundsOf = (full) => Math.ceil(full * Number(process.env.PUTGATE_BENCH_SCALE ?? 1));
+
 export const missed = [];
 
 export function target(name, wording, met) {

@@ -1,6 +1,7 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { bundleWorker } from '../../scripts/bundle.js';
 import { startLocalWorker } from '../../src/node/serve/local-worker.ts';
 import { encode, SIGNERS } from '../support/signers.ts';
@@ -35,7 +36,7 @@ function ourWorkerds() {
 }
 
 /** Runs `work` against a new workerd, with its data on disk. */
-export async function withServer(work, { entry = 'test/bench/worker.ts', shared } = {}) {
+export async function withServer(work, { entry = 'test/bench/worker.ts', shared, vars } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'putgate-bench-'));
   const worker = await startLocalWorker({
     script: await bundleWorker(entry, join(folder, 'bundle/worker.js')),
@@ -44,6 +45,7 @@ export async function withServer(work, { entry = 'test/bench/worker.ts', shared 
       PUTGATE_ACCESS_KEY: ROOT.accessKeyId,
       PUTGATE_SECRET_KEY: ROOT.secretAccessKey,
       PUTGATE_MASTER_KEY: Buffer.alloc(32, 1).toString('base64'),
+      ...vars,
     },
     worker: { r2Buckets: { PEER: { id: 'peer', s3Credentials: ROOT } } },
     shared,
@@ -69,6 +71,22 @@ export async function withServer(work, { entry = 'test/bench/worker.ts', shared 
     await worker.stop();
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/**
+ * Runs a `flood`, waits until workerd is idle, and adds the CPU time that it took meanwhile. Otherwise a pack that is
+ * written after the last reply would be charged to the next contender.
+ */
+export async function withBackgroundWork(server, work) {
+  const result = await work();
+  const atEnd = server.cpuMs();
+  let latest = atEnd;
+  for (let before = 0; latest - before > 1; latest = server.cpuMs()) {
+    before = latest;
+    await sleep(20);
+  }
+  const seconds = result.seconds + ((latest - atEnd) / 1000 || 0);
+  return { ...result, seconds, rate: result.times.length / seconds };
 }
 
 /** The DevTools protocol of the Worker's own isolate. The server needs `shared: { inspectorPort: 0 }`. */

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { atEnd, workspace } from '../cli/support/cli.ts';
 import { Gateway, MINUTE, PREFIX, ROOT } from '../support/gateway.ts';
 import { bytesOf, KiB, MiB, md5, putParts, SEED, stored } from '../support/objects.ts';
+import { PACKED_BYTES } from '../support/packs.ts';
 import { untilServing } from '../support/serving.ts';
 
 const KILLS = Number(process.env.PUTGATE_TEST_KILLS ?? 3);
@@ -122,5 +123,35 @@ test(`after each of ${KILLS} kills, every acknowledged upload is there and none 
   for (const bucket of buckets)
     expect((await json(`verify ${bucket}`, { env: { PUTGATE_ENDPOINT: client.url } })).problems).toEqual([]);
   const acknowledged = writers.reduce((all, writer) => all + writer.acknowledged, 0);
+  await kill();
   await annotate(`${acknowledged} uploads were acknowledged, and ${cutOff} cut off`);
+});
+
+test(`after each of ${KILLS} kills while a pack is being written, every acknowledged small object is there`, {
+  timeout: (KILLS + 1) * MINUTE,
+}, async () => {
+  const FILL_A_PACK = (2 * MiB) / PACKED_BYTES;
+  let kill = await startServer();
+  const acknowledged = [];
+  for (let count = 0; count < KILLS; count++) {
+    const bucket = await client.newBucket();
+    const [luck] = bytesOf(`${SEED} ${count}`, 1);
+    // The upload that fills a pack starts the packing, and the next few are answered while it goes on.
+    let left = FILL_A_PACK + (luck % 24);
+    async function write(name) {
+      for (let at = 0; left > 0; at++) {
+        const target = `${bucket}/${name}-${at}`;
+        const reply = await put('s3', target, bytesOf(target, PACKED_BYTES)).catch((error) => {
+          if (left > 0 || !/^E[A-Z]+$/.test(error.code)) throw error;
+        });
+        if (reply) acknowledged.push(target);
+        if (--left === 0) kill();
+      }
+    }
+    await Promise.all(Array.from({ length: 8 }, (_, name) => write(name)));
+    await kill();
+    kill = await startServer();
+  }
+  for (const target of acknowledged) expect(await stored(client, target), target).toBe(md5(bytesOf(target, PACKED_BYTES)));
+  await kill();
 });

@@ -7,14 +7,15 @@ import {
   printTable,
   quantile,
   ratios,
+  roundsOf,
   spread,
   target,
 } from '../report.ts';
 import { S3RVER_KEY, withS3rver } from '../s3rver.ts';
-import { signed, withServer } from '../server.ts';
+import { signed, withBackgroundWork, withServer } from '../server.ts';
 
 // Rounds are short, so that a contender and the floor meet the machine in the same state.
-const [ROUNDS, REQUESTS, CONNECTIONS] = [60, 300, 16];
+const [ROUNDS, REQUESTS, CONNECTIONS] = [roundsOf(60), 300, 16];
 /** Enough for V8 to have compiled what runs once a request. */
 const WARM_UP = 2000;
 
@@ -28,7 +29,7 @@ export async function benchKey(server) {
   return { accessKeyId, secretAccessKey };
 }
 
-async function compare(server, s3rverUrl) {
+async function compare(server, s3rverUrl, isBehindMiniflare) {
   const as = await benchKey(server);
   // One shard is what `putgate serve` gives a bucket, and eight what a deployment does.
   for (const shards of ['1', '8'])
@@ -43,7 +44,7 @@ async function compare(server, s3rverUrl) {
       })),
     );
     const cpuBefore = server.cpuMs();
-    const result = await flood(requests, CONNECTIONS, (reply) => checkEtag(reply, md5));
+    const result = await withBackgroundWork(server, () => flood(requests, CONNECTIONS, (reply) => checkEtag(reply, md5)));
     return { ...result, cpuMs: (server.cpuMs() - cpuBefore) / requests.length };
   };
   const behind = (url) => {
@@ -57,17 +58,18 @@ async function compare(server, s3rverUrl) {
       'S3 on 8 shards': gateway('s3', 8),
     };
   };
-  if (!s3rverUrl) return interleave(ROUNDS, behind(server.url));
+  const s3rver = contender((key) => signed(s3rverUrl, 's3', 'PUT', `peer/${key}`, { as: S3RVER_KEY }));
+  if (!isBehindMiniflare) return interleave(ROUNDS, { ...behind(server.url), s3rver });
   return interleave(ROUNDS, {
     ...behind(server.frontUrl),
     "Miniflare's S3 endpoint": contender((key) => signed(server.peerUrl, 's3', 'PUT', `peer/${key}`)),
-    s3rver: contender((key) => signed(s3rverUrl, 's3', 'PUT', `peer/${key}`, { as: S3RVER_KEY })),
+    s3rver,
   });
 }
 
 const total = (values) => values.reduce((sum, value) => sum + value);
 
-function print(port, results) {
+function print(port, results, targets = {}) {
   const column = (name, field) => results[name].map((result) => result[field]);
   const rows = Object.keys(results).map((name) => {
     const times = column(name, 'times').flat();
@@ -80,9 +82,7 @@ function print(port, results) {
       (total(column('floor', 'seconds')) / total(column(name, 'seconds'))).toFixed(2),
       ...[0.5, 0.99].map((share) => quantile(times, share).toFixed(1)),
       name === 's3rver' ? '' : median(column(name, 'cpuMs')).toFixed(2),
-      name.startsWith('putgate')
-        ? target(`4 KiB PUT on ${port}, ${name}`, '0.70', median(shares) >= 0.7)
-        : '',
+      targets[name] ? target(`4 KiB PUT, ${name}`, targets[name], median(shares) >= targets[name]) : '',
     ];
   });
   const head = [
@@ -103,12 +103,13 @@ function print(port, results) {
   );
 }
 
-/**
- * Miniflare's S3 endpoint can only be reached through Miniflare's port, whose entry Worker costs every contender the
- * same. workerd's own socket has no such hop, so the floor is faster there and the ratios are lower.
- */
+const compareOn = (isBehindMiniflare) =>
+  withServer((server) => withS3rver(server.folder, (url) => compare(server, url, isBehindMiniflare)));
+
 export async function small() {
-  const withPeers = (server) => withS3rver(server.folder, (url) => compare(server, url));
-  print("Miniflare's port", await withServer(withPeers));
-  print("workerd's own socket", await withServer(compare));
+  const targets = { 'putgate, S3': 1.3, 'putgate, COS': 1.3, 'putgate, OSS': 1.3, 'S3 on 8 shards': 1.05 };
+  print("workerd's own socket", await compareOn(false), targets);
 }
+
+/** Miniflare's S3 endpoint can only be reached through Miniflare's port, whose entry Worker slows every contender. */
+export const peers = async () => print("Miniflare's port", await compareOn(true));

@@ -6,6 +6,8 @@ import { xmlValues } from '../../support/http.ts';
 import { etagOf, md5 } from '../../support/objects.ts';
 import { outcome } from '../../support/protocol.ts';
 import { crc64Of } from '../../support/reference-crc.ts';
+import { listedUsage, usageOf } from '../../usage/support.ts';
+import { packsOf } from '../../support/packs.ts';
 import { bytesIn, Refusal } from './bucket.ts';
 
 /** How each refusal is worded: by all dialects, or by S3, COS and OSS. */
@@ -143,12 +145,13 @@ export class Trial {
     );
   }
 
-  /** After collection every version still reads, and R2 holds one blob for each piece and no other. */
+  /** After collection every version still reads, and R2 holds the bytes of each piece and no others. */
   async finish() {
     const { gateway, bucket, model } = this;
     await this.wait(2 * DAY);
     // The parts of an upload that was dropped just now wait their turn too.
     await this.wait(20 * MINUTE);
+    expect(await usageOf(gateway, bucket)).toMatchObject(await listedUsage(gateway, bucket));
     await this.listVersions('s3');
     for (const version of model.versions) await this.get('s3', version.key, version);
     const open = await this.request('s3', 'GET', '', { query: { uploads: '' } });
@@ -158,5 +161,11 @@ export class Trial {
       [...(pieces ?? parts?.values() ?? [])].filter(({ length }) => length).map(() => key),
     );
     expect((await gateway.blobs(bucket)).map(({ metadata }) => metadata.key).sort()).toEqual(owners.sort());
+    // Long enough for every pack to be compacted, and for its old blob to go.
+    for (const ms of [8 * DAY, 20 * MINUTE, 3 * DAY, 20 * MINUTE]) await this.wait(ms);
+    for (const version of model.versions) await this.get('s3', version.key, version);
+    const recorded = await gateway.query(bucket, "SELECT id FROM writes WHERE piece -> '$.segments[0].pack' IS NOT NULL");
+    const inPacks = (await packsOf(gateway, bucket)).flatMap(({ entries }) => entries);
+    expect(inPacks.map(({ id }) => id).sort()).toEqual(recorded.map(({ id }) => id).sort());
   }
 }

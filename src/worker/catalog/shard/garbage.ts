@@ -41,12 +41,14 @@ const dueRows = (db: Database, now: number): Iterable<GarbageRow> =>
     ROWS_A_PASS,
   );
 
-/** A packed piece has no blob to delete. Its bytes go when its pack is compacted, or has nothing else left. */
-function collectPacked(db: Database, now: number): void {
+const isSmall = (piece: Piece): boolean => !piece.segments.every(hasOwnBlob);
+
+/** A small piece has no blob to delete. Its bytes go when its pack is compacted, or has nothing else left. */
+function collectSmall(db: Database, now: number): void {
   const gone: { piece: Piece; urgent: boolean }[] = [];
   for (const row of dueRows(db, now)) {
-    const piece = row.piece?.includes('"pack":') ? fromJson<Piece>(row.piece) : undefined;
-    if (piece?.segments[0]?.pack) gone.push({ piece, urgent: row.content !== null });
+    const piece = fromJson<Piece>(row.piece);
+    if (piece && isSmall(piece)) gone.push({ piece, urgent: row.content !== null });
   }
   db.transaction(() => {
     for (const { piece } of gone) db.run('DELETE FROM writes WHERE id = ?', piece.id);
@@ -56,14 +58,14 @@ function collectPacked(db: Database, now: number): void {
 
 /** A row goes only after its blobs have. A region that fails holds up only its own. */
 export async function collectGarbage(db: Database, blobs: Blobs, now: number): Promise<void> {
-  collectPacked(db, now);
+  collectSmall(db, now);
   const due: { id: string; bindings: string[] }[] = [];
   const names = new Map<string, string[]>();
   let count = 0;
   for (const row of dueRows(db, now)) {
     const piece = fromJson<Garbage>(row.piece);
-    if (piece?.segments[0]?.pack) continue;
-    const segments = piece?.segments.filter(hasOwnBlob) ?? [];
+    if (piece && isSmall(piece)) continue;
+    const segments = piece?.segments ?? [];
     for (const [index, { binding }] of segments.entries()) {
       if (!names.has(binding)) names.set(binding, []);
       names

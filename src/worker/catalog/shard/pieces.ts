@@ -12,6 +12,8 @@ import type { Store } from './store.ts';
 export const GRACE = 15 * MINUTE;
 /** The lowest traffic limit, in bytes a second. */
 const SLOWEST_DOWNLOAD = 102_400;
+/** It leaves a day of the promised week for compacting a pack. */
+const LONGEST_DELAY = 6 * DAY;
 const PIECES_A_PAGE = 500;
 // A piece of unknown length can have thousands of segments, and a reply must fit in memory and in RPC's 32 MiB.
 const TEXT_A_PAGE = 2 * MiB;
@@ -88,7 +90,7 @@ export function discardContent(
   store: Store,
   { id, kind, size }: Pick<Content, 'id' | 'kind' | 'size'>,
 ): void {
-  const delay = Math.min(7 * DAY, GRACE + Math.ceil((size / SLOWEST_DOWNLOAD) * SECOND));
+  const delay = Math.min(LONGEST_DELAY, GRACE + Math.ceil((size / SLOWEST_DOWNLOAD) * SECOND));
   const at = Math.max(store.now + delay, heldUntil(store.db, id));
   store.db.run(`UPDATE writes SET discard_at = ? WHERE ${kind === 'single' ? 'id' : 'content'} = ?`, at, id);
   store.wakeAt(at);
