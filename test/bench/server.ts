@@ -10,7 +10,13 @@ import { exchange } from './load.ts';
 export const ROOT = { accessKeyId: 'BENCHROOTKEY', secretAccessKey: 'bench-root-secret' };
 
 /** A signed request, ready to send. Signing is done beforehand, so that it is not timed. */
-export async function signed(url, dialect, method, target, { query = {}, headers = {}, as = ROOT } = {}) {
+export async function signed(
+  url,
+  dialect,
+  method,
+  target,
+  { query = {}, headers = {}, as = ROOT, now = Date.now() } = {},
+) {
   const { host, pathname } = new URL(url);
   const [bucket, ...rest] = target.split('/');
   const path = `${pathname.replace(/\/$/, '')}/${target}`;
@@ -20,7 +26,7 @@ export async function signed(url, dialect, method, target, { query = {}, headers
     url,
     method,
     path: search.length ? `${path}?${search.join('&')}` : path,
-    headers: await SIGNERS[dialect](request, as, Date.now()),
+    headers: await SIGNERS[dialect](request, as, now),
   };
 }
 

@@ -152,6 +152,7 @@ test(`after each of ${KILLS} kills while a pack is being written, every acknowle
     await kill();
     kill = await startServer();
   }
-  for (const target of acknowledged) expect(await stored(client, target), target).toBe(md5(bytesOf(target, PACKED_BYTES)));
+  for (const target of acknowledged)
+    expect(await stored(client, target), target).toBe(md5(bytesOf(target, PACKED_BYTES)));
   await kill();
 });

@@ -8,6 +8,7 @@ import { drained } from '../mirror/support.ts';
 import { collect } from '../support/faults.ts';
 import { md5 } from '../support/objects.ts';
 import { awsSigner } from '../support/signers.ts';
+import { listedUsage, usageOf } from '../usage/support.ts';
 import { gatewayOn, ORIGIN } from './store.ts';
 import { writeSample } from './write-sample.ts';
 
@@ -46,6 +47,8 @@ async function expectWhole(folder) {
   origin.isUp = true;
   await gateway.start();
   try {
+    for (const bucket of [withGarbage, 'versioned'])
+      expect(await usageOf(gateway, bucket)).toMatchObject(await listedUsage(gateway, bucket));
     await runChecks(gateway, checks);
     await gateway.admin('mirror.retry', { bucket: owed.bucket });
     await drained(gateway, owed.bucket);

@@ -1,12 +1,15 @@
 // Writes one of every kind of record, and a list of requests with the answers that they must always get.
 import { mirrorInput } from '../mirror/support.ts';
-import { OBJECT, under } from '../support/faults.ts';
+import { collect, OBJECT, under } from '../support/faults.ts';
+import { HOUR, MINUTE } from '../support/gateway.ts';
 import { append, bytesOf, encryptionsOf, KiB, md5, putParts, sendParts } from '../support/objects.ts';
+import { PACKED_BYTES, pack } from '../support/packs.ts';
 import { arn, CHECKSUMS, policyOf, sub } from '../support/protocol.ts';
 import { crc64Of } from '../support/reference-crc.ts';
 import { ORIGIN } from './store.ts';
 
 const [PLAIN, VERSIONED, SETTINGS, MIRRORED] = ['plain', 'versioned', 'settings', 'mirrored'];
+const PACKED = 'packed';
 const FAR = '2099-01-01T00:00:00.000Z';
 
 class Sample {
@@ -38,6 +41,27 @@ class Sample {
     await this.gateway.ok('s3', 'PUT', SETTINGS, sub(name, document));
     this.expect(['s3', 'GET', SETTINGS, sub(name)], { contains });
   }
+}
+
+/** A pack that has been compacted, with more to cut out of it, a piece that is still held, and quotas. */
+async function packed(sample) {
+  const { gateway } = sample;
+  const as = await gateway.newKey({ account: 'tenant' });
+  await gateway.ok('s3', 'PUT', PACKED, { as });
+  await gateway.admin('quota.account', { account: 'tenant', bytes: 1e6 });
+  const keys = Array.from({ length: 12 }, (_, at) => `${PACKED}/${at}`);
+  const bodies = [];
+  for (const key of keys) bodies.push((await sample.put('s3', key, 100, {}, { as })).body);
+  await pack(gateway, PACKED);
+  for (const key of keys.slice(0, 8)) await gateway.ok('s3', 'DELETE', key, { as });
+  for (const wait of [20 * MINUTE, 2 * HOUR]) await collect(gateway, PACKED, wait);
+  await gateway.ok('s3', 'DELETE', keys[8], { as });
+  await collect(gateway, PACKED, 20 * MINUTE);
+  for (const at of [9, 10, 11]) sample.holds(keys[at], bodies[at], { as });
+  sample.holds(`${PACKED}/held`, (await sample.put('s3', `${PACKED}/held`, 50, {}, { as })).body, { as });
+  await gateway.admin('quota.bucket', { bucket: PACKED, objects: 4 });
+  sample.expect(['s3', 'PUT', `${PACKED}/more`, { as }], { status: 403, contains: ['QuotaExceeded'] });
+  sample.expect(['oss', 'GET', PACKED, sub('stat', undefined, { as })], { contains: ['<Storage>350<'] });
 }
 
 async function accounts(sample) {
@@ -190,7 +214,7 @@ async function unfinished(sample) {
   await sample.put('s3', `${PLAIN}/replaced`, 10);
   sample.holds(`${PLAIN}/replaced`, (await sample.put('s3', `${PLAIN}/replaced`, 20)).body);
   await under(gateway, { on: 'SHARDS.commit', error: OBJECT.broken }, () =>
-    gateway.request('s3', 'PUT', `${PLAIN}/orphan`, { body: 'x' }),
+    gateway.request('s3', 'PUT', `${PLAIN}/orphan`, { body: Buffer.alloc(PACKED_BYTES + 1) }),
   );
   sample.expect(['s3', 'GET', `${PLAIN}/orphan`], { status: 404 });
 
@@ -203,7 +227,7 @@ async function unfinished(sample) {
 export async function writeSample(gateway) {
   const sample = new Sample(gateway);
   await gateway.ok('s3', 'PUT', PLAIN);
-  for (const write of [accounts, objects, encrypted, versions, settings]) await write(sample);
+  for (const write of [packed, accounts, objects, encrypted, versions, settings]) await write(sample);
   const owed = await unfinished(sample);
   const buckets = [MIRRORED, PLAIN, SETTINGS, VERSIONED];
   sample.expect(['s3', 'GET', ''], { contains: buckets.map((name) => `<Name>${name}</Name>`) });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { exchange, flood } from '../load.ts';
+import { flood } from '../load.ts';
 import { interleave, median, printTable, ratios, spread, target } from '../report.ts';
 import { signed, withServer } from '../server.ts';
 
@@ -61,61 +61,3 @@ async function compareSizes(server) {
 }
 
 export const scale = () => withServer(compareSizes);
-
-async function countCalls(server) {
-  const COUNT = 1000;
-  const control = async (name, input = null) =>
-    JSON.parse(
-      (
-        await exchange({
-          url: server.url,
-          method: 'POST',
-          path: `/_test/${name}`,
-          body: JSON.stringify(input),
-        })
-      ).text,
-    );
-  await server.call('s3', 'PUT', 'counted', { headers: { 'x-putgate-shards': '1' } });
-  const bucket = await control('settings', 'counted');
-  const requests = await puts(
-    server,
-    'counted',
-    COUNT,
-    (at) => `photos/2026/${randomBytes(16).toString('hex')}-${at}.jpg`,
-    randomBytes(4096),
-  );
-  const rows = [];
-  const count = async (name, work, isMet) => {
-    await control('calls');
-    const before = (await control('observations')).rowsWritten;
-    await work();
-    const calls = await control('calls');
-    const [r2, objects] = [true, false].map(
-      (wanted) => calls.filter((call) => call.startsWith('BLOBS') === wanted).length / COUNT,
-    );
-    const written = ((await control('observations')).rowsWritten - before) / COUNT;
-    rows.push([
-      name,
-      r2,
-      objects,
-      written.toFixed(1),
-      isMet ? target(name, '1 and 1', isMet(r2, objects)) : '',
-    ]);
-  };
-  const oneEach = (r2, objects) => r2 === 1 && objects === 1;
-  await count('PUT of a new key', () => flood(requests, 8), oneEach);
-  const [bytes] = await control('shardBytes', bucket);
-  await count('PUT that replaces an object', () => flood(requests, 8), oneEach);
-  await count('Collecting what it replaced', async () => {
-    await control('advance', 3_600_000);
-    for (let pass = 0; pass < 3; pass++) await control('runAlarms', bucket);
-  });
-  printTable(
-    `Calls for each of ${COUNT} warm 4 KiB PUTs, counted`,
-    ['', 'R2 calls', 'Durable Object calls', 'Rows written', 'Target'],
-    rows,
-  );
-  console.log(`\nAn object with a 50-byte key takes ${Math.round(bytes / COUNT)} bytes of its shard.`);
-}
-
-export const calls = () => withServer(countCalls, { entry: 'test/support/worker/index.ts' });

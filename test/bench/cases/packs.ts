@@ -6,7 +6,16 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { checkEtag, digestOf, flood } from '../load.ts';
-import { interleave, median, medianInterval, printTable, ratios, roundsOf, spread, target } from '../report.ts';
+import {
+  interleave,
+  median,
+  medianInterval,
+  printTable,
+  ratios,
+  roundsOf,
+  spread,
+  target,
+} from '../report.ts';
 import { signed, withBackgroundWork, withServer } from '../server.ts';
 
 const CONNECTIONS = 16;
@@ -89,8 +98,12 @@ async function compareSizes(packing, plain) {
   }
   for (const kibibytes of [4, 16, 32, 64, 128]) {
     const body = textOf(kibibytes * 1024);
-    const contender = (server) => (round) => putAll(server, targetsIn(`sizes/${kibibytes}/${round}`, 128), body);
-    const { packed, own } = await interleave(roundsOf(24), { packed: contender(packing), own: contender(plain) });
+    const contender = (server) => (round) =>
+      putAll(server, targetsIn(`sizes/${kibibytes}/${round}`, 128), body);
+    const { packed, own } = await interleave(roundsOf(24), {
+      packed: contender(packing),
+      own: contender(plain),
+    });
     rows.push([`${kibibytes} KiB`, spread(packed), spread(own), spread(ratios(packed, own), 2)]);
   }
   printTable(
@@ -102,5 +115,8 @@ async function compareSizes(packing, plain) {
 
 export function sizes() {
   const packingUpTo = (bytes) => ({ vars: { PUTGATE_PACKED_BYTES: String(bytes) } });
-  return withServer((packing) => withServer((plain) => compareSizes(packing, plain), packingUpTo(0)), packingUpTo(128 * 1024));
+  return withServer(
+    (packing) => withServer((plain) => compareSizes(packing, plain), packingUpTo(0)),
+    packingUpTo(128 * 1024),
+  );
 }

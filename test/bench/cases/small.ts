@@ -44,7 +44,9 @@ async function compare(server, s3rverUrl, isBehindMiniflare) {
       })),
     );
     const cpuBefore = server.cpuMs();
-    const result = await withBackgroundWork(server, () => flood(requests, CONNECTIONS, (reply) => checkEtag(reply, md5)));
+    const result = await withBackgroundWork(server, () =>
+      flood(requests, CONNECTIONS, (reply) => checkEtag(reply, md5)),
+    );
     return { ...result, cpuMs: (server.cpuMs() - cpuBefore) / requests.length };
   };
   const behind = (url) => {

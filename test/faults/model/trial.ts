@@ -4,10 +4,10 @@ import { collect, expectOnlyLiveBlobs } from '../../support/faults.ts';
 import { DAY, MINUTE, PREFIX } from '../../support/gateway.ts';
 import { xmlValues } from '../../support/http.ts';
 import { etagOf, md5 } from '../../support/objects.ts';
+import { packsOf } from '../../support/packs.ts';
 import { outcome } from '../../support/protocol.ts';
 import { crc64Of } from '../../support/reference-crc.ts';
 import { listedUsage, usageOf } from '../../usage/support.ts';
-import { packsOf } from '../../support/packs.ts';
 import { bytesIn, Refusal } from './bucket.ts';
 
 /** How each refusal is worded: by all dialects, or by S3, COS and OSS. */
@@ -164,7 +164,10 @@ export class Trial {
     // Long enough for every pack to be compacted, and for its old blob to go.
     for (const ms of [8 * DAY, 20 * MINUTE, 3 * DAY, 20 * MINUTE]) await this.wait(ms);
     for (const version of model.versions) await this.get('s3', version.key, version);
-    const recorded = await gateway.query(bucket, "SELECT id FROM writes WHERE piece -> '$.segments[0].pack' IS NOT NULL");
+    const recorded = await gateway.query(
+      bucket,
+      "SELECT id FROM writes WHERE piece -> '$.segments[0].pack' IS NOT NULL",
+    );
     const inPacks = (await packsOf(gateway, bucket)).flatMap(({ entries }) => entries);
     expect(inPacks.map(({ id }) => id).sort()).toEqual(recorded.map(({ id }) => id).sort());
   }
