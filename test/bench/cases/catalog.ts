@@ -61,3 +61,4 @@ async function compareSizes(server) {
 }
 
 export const scale = () => withServer(compareSizes);
+export { cost as calls } from './cost.ts';

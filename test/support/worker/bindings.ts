@@ -130,5 +130,8 @@ export function strictStorage({ storage }, recordPlans = false) {
   const { get: realSize } = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(sql), 'databaseSize');
   Object.defineProperty(sql, 'databaseSize', { get: () => realSize.call(sql) + state.ballast });
   const setAlarm = storage.setAlarm.bind(storage);
-  storage.setAlarm = (time) => setAlarm(Math.max(1, time - state.clockOffset));
+  storage.setAlarm = (time) => {
+    state.alarmsSet++;
+    return setAlarm(Math.max(1, time - state.clockOffset));
+  };
 }

@@ -119,6 +119,7 @@ const CONTROLS = {
     plans: Object.fromEntries(state.plans),
     placements: Object.fromEntries(state.placements),
     rowsWritten: state.rowsWritten,
+    alarmsSet: state.alarmsSet,
     mostSubrequests: state.mostSubrequests,
     budget: budgetUse(),
   }),

@@ -15,6 +15,7 @@ export const state = {
   /** Each distinct SQL statement of a shard, with its plan. */
   plans: new Map(),
   rowsWritten: 0,
+  alarmsSet: 0,
   /** Bytes that each database claims to hold beyond its own. */
   ballast: 0,
   /** The storage class that each blob was put with, which local R2 forgets. */
