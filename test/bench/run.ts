@@ -5,6 +5,7 @@ import { distance } from './cases/distance.ts';
 import { importLarge, importMany } from './cases/import.ts';
 import { large, stages } from './cases/large.ts';
 import { crowd, huge } from './cases/memory.ts';
+import { mirror } from './cases/mirror.ts';
 import { neighbour } from './cases/neighbour.ts';
 import { pace } from './cases/pace.ts';
 import { ahead, resets, slow } from './cases/slow.ts';
@@ -19,6 +20,7 @@ const CASES = {
   distance,
   scale,
   pace,
+  mirror,
   crowd,
   huge,
   slow,

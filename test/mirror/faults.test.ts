@@ -4,34 +4,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { MiB } from '../operations/multipart/support.ts';
-import { DAY, DIALECTS, MINUTE, useGateway } from '../support/gateway.ts';
+import { DAY, DIALECTS, MINUTE } from '../support/gateway.ts';
 import { contentsOf, drained, eventually, mirrorInput, refuse, startRelay, statusOf } from './support.ts';
+import { down, useTwoGateways } from './two-gateways.ts';
 
 const dataDir = mkdtempSync(join(tmpdir(), 'putgate-mirror-'));
 afterAll(() => rmSync(dataDir, { recursive: true }));
-const [front, origin] = [useGateway({ dataDir }), useGateway()];
-
-async function relayed(options, bucket) {
-  const relay = await startRelay(origin.url);
-  onTestFinished(relay.stop);
-  const [own, remote] = await Promise.all([
-    bucket ?? front.newBucket({ headers: { 'x-putgate-shards': 1 } }),
-    origin.newBucket(),
-  ]);
-  await front.admin('mirror.add', mirrorInput(own, relay.url, remote, options));
-  relay.seen.length = 0;
-  return { relay, bucket: own, remote };
-}
-
-const down = (_, response) => response.destroy();
+const { front, origin, relayed, advance, atOrigin } = useTwoGateways({ dataDir });
 const put = (bucket, key, body) => front.request('s3', 'PUT', `${bucket}/${key}`, { body });
-const atOrigin = async (remote, key) => (await origin.request('s3', 'GET', `${remote}/${key}`)).text;
-
-/** Both clocks move, or the origin would refuse the signatures. */
-async function advance(ms, bucket) {
-  await Promise.all([front.advance(ms), origin.advance(ms)]);
-  await front.runAlarms(bucket);
-}
 
 test('1,000 writes with overwrites, through an outage and a restart, leave both sides equal', async () => {
   const { relay, bucket, remote } = await relayed({ deletes: true }, await front.newBucket());
@@ -79,14 +59,14 @@ test('however long an outage has lasted, the next try is due within a minute', a
   relay.intercept = (_, response) => refuse(response, 503, 'SlowDown');
   await put(bucket, 'k', 'bytes');
   const failed = async () =>
-    (await front.query(bucket, "SELECT attempts FROM deliveries WHERE state = 'failed'"))[0]?.attempts ?? 0;
+    (await front.query(bucket, "SELECT failures FROM outbox WHERE state = 'failed'"))[0]?.failures ?? 0;
   for (let attempts = 1; attempts <= 12; attempts++) {
     await eventually(failed).toBeGreaterThanOrEqual(attempts);
     await advance(MINUTE / 2, bucket);
   }
   expect((await front.ok('s3', 'HEAD', `${bucket}/k`)).headers['x-amz-replication-status']).toBe('PENDING');
   await eventually(failed).toBeGreaterThan(0);
-  const [{ due_at }] = await front.query(bucket, 'SELECT due_at FROM deliveries');
+  const [{ due_at }] = await front.query(bucket, 'SELECT due_at FROM outbox');
   expect(due_at - front.now()).toBeLessThan(MINUTE / 2);
   relay.intercept = undefined;
   await advance(MINUTE / 2, bucket);
@@ -124,7 +104,7 @@ test('an old request that lands after its successor is put right', async () => {
   expect(await atOrigin(remote, 'k')).toBe('old');
   await advance(3 * MINUTE, bucket);
   await eventually(() => atOrigin(remote, 'k')).toBe('new');
-  await eventually(() => front.query(bucket, 'SELECT key FROM deliveries')).toEqual([]);
+  await eventually(() => front.query(bucket, 'SELECT subject FROM outbox')).toEqual([]);
 });
 
 test('an origin that hangs and an object that is refused hold up nothing else', async () => {
@@ -152,7 +132,7 @@ test('an origin that hangs and an object that is refused hold up nothing else', 
   expect((await front.admin('mirror.retry', { bucket, name: 'copy' })).retried).toBeGreaterThan(0);
   await drained(front, bucket);
   await front.admin('mirror.remove', { bucket, name: 'hung' });
-  expect(await front.query(bucket, 'SELECT key FROM deliveries')).toEqual([]);
+  expect(await front.query(bucket, 'SELECT subject FROM outbox')).toEqual([]);
 });
 
 test.each([

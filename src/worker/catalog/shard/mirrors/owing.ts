@@ -79,7 +79,9 @@ export function takeOverKey(
   for (const mirror of heirs) {
     const task = lastOwed(store, mirror, key);
     if (task) owe(store, mirror, key, task, { needsRecheck: true });
-    else oweLatest(store, mirror, key, undefined, { needsRecheck: true });
+    // A key that is missing here may have expired, and the origin then has its only copy.
+    else if (!store.bucket.lifecycle || hasObject(latestVersion(store.db, key)))
+      oweLatest(store, mirror, key, undefined, { needsRecheck: true });
   }
   return heirs.length > 0;
 }
