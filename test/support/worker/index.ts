@@ -136,6 +136,9 @@ const CONTROLS = {
       .map(([, space, name]) => env[space].getByName(name));
     await Promise.allSettled(stubs.map((stub) => stub.lose()));
   },
+  onObject: (env, { namespace, name, method, values = [] }) =>
+    env[namespace].getByName(name)[method](...values),
+  forgetPlacement: (_, name) => state.placements.delete(name),
   ballast: (_, bytes) => Object.assign(state, { ballast: bytes }).ballast,
   runBucketAlarm: (env, name) => env.BUCKETS.getByName(name).runAlarm(),
   /** Breaks a production limit on purpose, and gives what the strict bindings made of it. */
