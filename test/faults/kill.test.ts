@@ -1,35 +1,16 @@
 // SIGKILL of `putgate serve` and its workerd, with data on disk, in the middle of uploads.
 
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { expect, test } from 'vitest';
-import { atEnd, workspace } from '../cli/support/cli.ts';
-import { Gateway, MINUTE, PREFIX, ROOT } from '../support/gateway.ts';
+import { workspace } from '../cli/support/cli.ts';
+import { Gateway, MINUTE, PREFIX } from '../support/gateway.ts';
+import { ROOT_KEYS, startKillable } from '../support/killable.ts';
 import { bytesOf, KiB, MiB, md5, putParts, SEED, stored } from '../support/objects.ts';
 import { PACKED_BYTES } from '../support/packs.ts';
-import { untilServing } from '../support/serving.ts';
 
 const KILLS = Number(process.env.PUTGATE_TEST_KILLS ?? 3);
-const KEYS = { PUTGATE_ACCESS_KEY: ROOT.accessKeyId, PUTGATE_SECRET_KEY: ROOT.secretAccessKey };
-const { path, json } = workspace(KEYS);
+const { path, json } = workspace(ROOT_KEYS);
 const client = new Gateway();
-
-/** Gives the function that kills it. */
-async function startServer() {
-  // A process group of its own, so that one signal reaches workerd and its parent, and neither can tidy up.
-  const child = spawn(process.execPath, ['dist/cli.js', 'serve', '--port', '0', '--data', path('data')], {
-    detached: true,
-    env: { PATH: process.env.PATH, ...KEYS },
-  });
-  const closed = once(child, 'close');
-  async function kill() {
-    if (child.exitCode === null && !child.signalCode) process.kill(-child.pid, 'SIGKILL');
-    await closed;
-  }
-  atEnd(kill);
-  client.url = (await untilServing(child)).endpoint;
-  return kill;
-}
+const startServer = () => startKillable(client, path('data'));
 
 const put = (dialect, target, body, headers) => client.ok(dialect, 'PUT', target, { body, headers });
 const inParts = (dialect, target, bytes) =>

@@ -173,6 +173,11 @@ const CONTROLS = {
 };
 
 export default {
+  /** For a test that makes this Worker the consumer of a queue. */
+  queue({ messages }) {
+    for (const { body } of messages) console.log(JSON.stringify({ queued: body }));
+  },
+
   async fetch(request, env, ctx) {
     const [, control] = /^http:\/\/[^/]+\/_test\/(\w+)$/.exec(request.url) ?? [];
     if (control) return Response.json((await CONTROLS[control](env, await request.json())) ?? null);
