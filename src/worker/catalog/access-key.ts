@@ -8,7 +8,7 @@ import { addressOf } from './journal/address.ts';
 import { JOURNALED, Journal } from './journal/journal.ts';
 import { Meter } from './meter.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
-import { type Delivery, deliverFrom } from './sender.ts';
+import { senderIn } from './sender.ts';
 import { bucketOf, registryOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1', JOURNALED];
@@ -42,7 +42,7 @@ export class AccessKey extends DurableObject<CatalogEnv> {
     ...this.#usage.api,
 
     /** In use only under the name of a sender. */
-    deliver: (delivery: Delivery) => deliverFrom(this.ctx, delivery),
+    deliver: senderIn(this.ctx),
 
     read: (_: null) => this.#db.get<KeyRecord>('key'),
 
