@@ -4,9 +4,9 @@ import { decide, policiesOf } from './decide.ts';
 import { PERMISSIONS } from './permissions.ts';
 import type { Situation } from './situation.ts';
 
-function allows(situation: Situation, operation: 'ListObjects' | 'GetObject'): boolean {
+function allows(situation: Situation, operation: 'ListObjects' | 'HeadBucket' | 'GetObject'): boolean {
   const query = { prefix: situation.name, delimiter: '', after: '', limit: 1 };
-  const intent = operation === 'ListObjects' ? { query } : {};
+  const intent = operation === 'GetObject' ? {} : { query };
   const other = { ...situation, intent, variant: undefined, upload: undefined, facts: undefined };
   return PERMISSIONS[operation].needs(intent).every((need) => decide(other, need).allowed);
 }
@@ -18,9 +18,10 @@ export const mayList = (situation: Situation): boolean =>
 export const mayInspect = (situation: Situation): boolean =>
   mayList(situation) || allows(situation, 'GetObject');
 
-/** S3 tells that a key is missing only to someone who may list it. COS and OSS also tell a reader. */
+/** S3 tells that a key is missing only to someone who may read the bucket. COS and OSS policies also tell a reader. */
 export const mayLearnOfAbsence = (situation: Situation, mayRead: boolean): boolean =>
-  mayList(situation) || (mayRead && policiesOf(situation).some(({ grammar }) => grammar.tellsReaders));
+  allows(situation, 'HeadBucket') ||
+  (mayRead && policiesOf(situation).some(({ grammar }) => grammar.tellsReaders));
 
 const namesEtag = (etags: string[] | undefined): boolean => etags?.some((etag) => etag !== '*') ?? false;
 

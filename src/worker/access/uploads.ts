@@ -1,8 +1,8 @@
 // A multipart upload is bound to who started it, so that nobody's bytes end under an owner, an ACL or a lock that
 // they could not have chosen. All of this is a function of the upload's record and the caller.
-import type { BucketSettings } from '../../portable/model/bucket.ts';
+import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
 import type { UploadViewer } from '../../portable/model/listing.ts';
-import type { Starter, Upload } from '../../portable/model/object.ts';
+import type { Attributes, Starter, Upload } from '../../portable/model/object.ts';
 import { type Need, type Setting, settingNeeds } from './permissions.ts';
 import { bucketPolicy } from './policy.ts';
 import type { Principal } from './principal.ts';
@@ -27,12 +27,26 @@ function settingsOf({ facts }: Upload): Record<Setting, boolean> {
   };
 }
 
-/** The rights that it took to start the upload, besides the right to write. Whoever adds to it needs them too. */
-export function startingNeeds(upload: Upload, { policy }: BucketSettings): Need[] {
-  const settings = settingsOf(upload);
+function needsFor(settings: Record<Setting, unknown>, { policy }: BucketSettings): Need[] {
   // Tags are mere labels, unless the bucket's policy gives or withholds access by them.
   const tagsGovern = policy !== undefined && bucketPolicy(policy).byExistingTags.size > 0;
   return settingNeeds({ ...settings, tags: settings.tags && tagsGovern });
+}
+
+/** The rights that it took to start the upload, besides the right to write. Whoever adds to it needs them too. */
+export const startingNeeds = (upload: Upload, bucket: BucketSettings): Need[] =>
+  needsFor(settingsOf(upload), bucket);
+
+/** The same for an append to an object. One that is locked takes no append at all. */
+export function appendingNeeds({ acl, owner, tags }: Attributes, bucket: BucketSettings): Need[] {
+  const isShared = acl?.grants.some(
+    ({ to }) => !('account' in to) || ![owner, bucket.owner].includes(to.account),
+  );
+  const matters = !aclsAreOff(bucket) && acl?.writers !== 'everyone';
+  return needsFor(
+    { acl: isShared && matters, tags: tags.length, retention: false, legalHold: false },
+    bucket,
+  );
 }
 
 /** Whether the caller may take the upload for one that it began earlier, such as with a token that has expired. */

@@ -1,6 +1,6 @@
 // The one place where permissions are enforced. It loads what the operation's rule names, and decides.
 
-import type { BucketSettings } from '../../portable/model/bucket.ts';
+import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
 import { fail, noSuchUpload } from '../../portable/model/errors.ts';
 import { sequenceOf, shardOf } from '../../portable/model/ids.ts';
 import { checkNotRevoked } from '../../portable/model/link.ts';
@@ -24,7 +24,7 @@ import {
 import type { Variant } from '../access/privileges.ts';
 import type { Requester } from '../access/requester.ts';
 import type { Situation } from '../access/situation.ts';
-import { isOfSameAccount, starterOf, startingNeeds } from '../access/uploads.ts';
+import { appendingNeeds, isOfSameAccount, starterOf, startingNeeds } from '../access/uploads.ts';
 import { WorkLimit } from '../access/work-limit.ts';
 import type { Catalog } from '../catalog/client.ts';
 import { type Outcome, refusalOf } from '../catalog/rpc.ts';
@@ -97,6 +97,15 @@ export class Gate {
         return refusalOf(error);
       }
     });
+  }
+
+  /** Appended bytes take the object's owner and ACL, so the right to write the key is not enough. */
+  admitAppend(bucket: BucketSettings, key: string, intent: Intent, object: Attributes): void {
+    const { principal } = this.#requester;
+    if (!aclsAreOff(bucket) && object.owner !== bucket.owner && object.owner !== principal?.account)
+      deny('The object belongs to another account.');
+    const situation = { ...this.#situation(bucket, key, intent, 'append'), object };
+    for (const need of appendingNeeds(object, bucket)) enforce(decide(situation, need));
   }
 
   mayInspect(bucket: BucketSettings, key: string, object: Attributes | undefined): boolean {

@@ -164,6 +164,10 @@ export class Session implements Call {
     return this.#gate.admitRemovals(this.catalog, removals);
   }
 
+  admitAppend(object: Attributes): void {
+    this.#gate.admitAppend(this.bucket, this.key, this.#input, object);
+  }
+
   mayInspect(key: string, object: Attributes | undefined): boolean {
     return this.#gate.mayInspect(this.bucket, key, object);
   }

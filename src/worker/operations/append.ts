@@ -125,13 +125,7 @@ async function extend(
   }
   // Otherwise the shard refuses it, after every other check.
   if (!withheld && position !== object.content.size) wrongPosition(position, object.content.size);
-  // Appended bytes pass for the owner's, so a right to write is not enough on another writer's object.
-  if (
-    object.owner !== bucket.owner &&
-    ![object.owner, bucket.owner].includes(call.principal?.account ?? '')
-  ) {
-    fail('AccessDenied', 'The object belongs to another account.');
-  }
+  call.admitAppend(object);
   checkUnlocked(object, Date.now());
   const closes =
     input.isLoose && description.acl.canned === 'private' && object.owner === call.principal?.account;

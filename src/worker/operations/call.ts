@@ -52,6 +52,8 @@ export interface Call {
 
   /** Decides each key of a batch, and gives its guard or its refusal. */
   admitRemovals(removals: Removal[]): Promise<Outcome<WriteConditions>[]>;
+  /** Throws unless the caller may add bytes to the object. */
+  admitAppend(object: Attributes): void;
   /** Whether the caller may be told an object's size and digests. */
   mayInspect(key: string, object: Attributes | undefined): boolean;
   /** Decides another operation on a bucket, for a request that turns out to be one. Throws if it is not allowed. */

@@ -124,6 +124,8 @@ const CONTROLS = {
     budget: budgetUse(),
   }),
   settings: async (env, name) => JSON.parse(await env.BUCKETS.getByName(name).call('read', null)).value,
+  /** Past the checks that the Worker makes, as an earlier release may have stored it. */
+  changeBucket: (env, { name, id, change }) => env.BUCKETS.getByName(name).call('change', { id, change }),
   runAlarms: (env, bucket) => Promise.all(shardsOf(env, bucket).map((shard) => shard.runAlarm())),
   shardBytes: (env, bucket) => Promise.all(shardsOf(env, bucket).map((shard) => shard.size())),
   crashShards: (env, bucket) => Promise.allSettled(shardsOf(env, bucket).map((shard) => shard.crash())),
