@@ -8,6 +8,7 @@ import { crowd, huge } from './cases/memory.ts';
 import { mirror } from './cases/mirror.ts';
 import { neighbour } from './cases/neighbour.ts';
 import { pace } from './cases/pace.ts';
+import { policy } from './cases/policy.ts';
 import { ahead, resets, slow } from './cases/slow.ts';
 import { small } from './cases/small.ts';
 import { missed } from './report.ts';
@@ -20,6 +21,7 @@ const CASES = {
   distance,
   scale,
   pace,
+  policy,
   mirror,
   crowd,
   huge,
