@@ -28,7 +28,7 @@ export async function* readRange(range: BlobRange, body: ReadableStream, buffer:
   for (let stream = body, fruitless = 0; ; stream = await range.open(read)) {
     let failure: unknown = new Error('R2 ended a body early.');
     try {
-      for await (const block of readThrough(buffer, stream)) {
+      for await (const block of readThrough(buffer, stream, stream === body)) {
         read += block.length;
         fruitless = 0;
         yield block;

@@ -63,13 +63,16 @@ export async function* resume<Item>(
   }
 }
 
-/** Reads a native byte stream through the buffer. The default reader would give 4 KiB at a time. */
-export async function* readThrough(buffer: ReadBuffer, stream: ReadableStream): Blocks {
+/**
+ * Reads a native byte stream through the buffer. The default reader would give 4 KiB at a time. Full blocks take less
+ * CPU, but show no progress until they are full, and a failure loses what had come of one.
+ */
+export async function* readThrough(buffer: ReadBuffer, stream: ReadableStream, inFullBlocks = false): Blocks {
   const reader = stream.getReader({ mode: 'byob' });
   try {
     for (;;) {
       const space = buffer.lend();
-      const { value, done } = await reader.readAtLeast(space.length, space);
+      const { value, done } = await reader.readAtLeast(inFullBlocks ? space.length : 1, space);
       if (value?.length) yield value;
       if (value) buffer.takeBack(value);
       if (done) return;
