@@ -62,10 +62,10 @@ export class AccessKey extends DurableObject<CatalogEnv> {
     },
 
     /** Books the next free time for `bytes`, and says how long it is until they may be sent. */
-    leaseBytes: ({ rate, bytes }: { rate: number; bytes: number }) => {
+    leaseBytes: ({ rate, bytes, onlyIfFree }: { rate: number; bytes: number; onlyIfFree?: boolean }) => {
       const now = Date.now();
       const from = Math.max(this.#bytesSpentUntil, now - BYTES_CATCH_UP_MS);
-      this.#bytesSpentUntil = from + (bytes * SECOND) / rate;
+      if (!onlyIfFree || from <= now) this.#bytesSpentUntil = from + (bytes * SECOND) / rate;
       return { waitMs: Math.max(0, from - now) };
     },
   };

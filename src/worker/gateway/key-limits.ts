@@ -17,6 +17,10 @@ class Credit {
   #tokens = 0;
   #lapsesAt = 0;
 
+  get isEmpty(): boolean {
+    return !this.#tokens || Date.now() >= this.#lapsesAt;
+  }
+
   add(tokens: number): void {
     this.#tokens = this.take(Number.POSITIVE_INFINITY) + tokens;
     this.#lapsesAt = Date.now() + GRANT_LIFETIME;
@@ -69,6 +73,27 @@ export async function admitRequest(
   fail('SlowDown', `The key is limited to ${rate} requests a second.`);
 }
 
+/** A grant must outlast the wait for the next, or a distant client would not reach its rate. */
+function grantOf({ roundTripMs }: Allowance, rate: number): number {
+  const grantMs = Math.min(GRANT_LIFETIME, Math.max(SECOND / GRANTS_PER_SECOND, 2 * roundTripMs));
+  return Math.max(KiB, Math.ceil((rate * grantMs) / SECOND));
+}
+
+/** Gets a grant before the body is read, if there is one without waiting. A transfer waits only once it has a lease. */
+export async function prefetchBytes(
+  env: Env,
+  { accessKeyId, bytesPerSecond: rate }: Principal,
+): Promise<void> {
+  if (!rate) return;
+  const allowance = allowanceOf(env, accessKeyId);
+  if (!allowance.bytes.isEmpty) return;
+  const bytes = grantOf(allowance, rate);
+  const askedAt = Date.now();
+  const { waitMs } = await accessKeyOf(env, accessKeyId)('leaseBytes', { rate, bytes, onlyIfFree: true });
+  allowance.roundTripMs = Date.now() - askedAt;
+  if (!waitMs) allowance.bytes.add(bytes);
+}
+
 export function byteThrottle(
   env: Env,
   { accessKeyId, bytesPerSecond: rate }: Principal,
@@ -81,12 +106,7 @@ export function byteThrottle(
     async admit(wanted) {
       const short = wanted - credit.take(wanted);
       if (!short) return;
-      // A grant must outlast the wait for the next, or a distant client would not reach its rate.
-      const grantMs = Math.min(
-        GRANT_LIFETIME,
-        Math.max(SECOND / GRANTS_PER_SECOND, 2 * allowance.roundTripMs),
-      );
-      const bytes = Math.max(short, KiB, Math.ceil((rate * grantMs) / SECOND));
+      const bytes = Math.max(short, grantOf(allowance, rate));
       const askedAt = Date.now();
       const { waitMs } = await accessKeyOf(env, accessKeyId)('leaseBytes', { rate, bytes });
       allowance.roundTripMs = Date.now() - askedAt;

@@ -30,7 +30,7 @@ import { steadyRate, type Throttle, untilHangUp } from '../stream/pace.ts';
 import { edgeFacts } from './address.ts';
 import type { RequestContext } from './context.ts';
 import { type Admission, Gate } from './gate.ts';
-import { admitRequest, byteThrottle } from './key-limits.ts';
+import { admitRequest, byteThrottle, prefetchBytes } from './key-limits.ts';
 
 const ATTEMPTS = 6;
 
@@ -232,8 +232,7 @@ export class Session implements Call {
     const mode = description && (description.encryption ?? bucket?.encryption)?.mode;
     await Promise.all([
       admitRequest(env, principal),
-      // One byte brings the isolate a whole grant.
-      this.#input.payload && byteThrottle(env, principal)?.admit(1),
+      this.#input.payload && prefetchBytes(env, principal),
       bucket && (mode === 'kms' || mode === 'double') && directory.kmsKeys(bucket.owner, 'any'),
     ]);
   }

@@ -23,6 +23,7 @@ export class Incoming {
   whole: Bytes | undefined;
   readonly #payload: Payload;
   readonly #source: AsyncIterator<Bytes>;
+  readonly #isPaced: boolean;
   #maxSize: number;
   /** What `gather` read of a body that is not whole: the bytes that it kept, and then the rest of the last block. */
   #head: { spool: Spool; rest: Bytes; free(): void } | undefined;
@@ -35,6 +36,7 @@ export class Incoming {
     this.#payload = payload;
     this.declared = payload.declared;
     this.#maxSize = Math.min(maxSize, payload.range?.maxSize ?? maxSize);
+    this.#isPaced = throttles.length > 0;
     this.#source = paced(payload.blocks, throttles)[Symbol.asyncIterator]();
   }
 
@@ -69,6 +71,7 @@ export class Incoming {
     const isTiny = most <= SMALL_BLOCK;
     const copies = layers ? 3 : 1;
     await lease.reserve(TRANSFER_MEMORY + layers * FRAME + (isTiny ? copies * most : 0));
+    if (this.#isPaced) lease.keep();
     this.#gathered = true;
     if (this.leastSize > SMALL_BODY) return;
     this.#streamed = true;
