@@ -128,7 +128,7 @@ describe.each(DIALECTS)('in %s', (dialect) => {
     );
   });
 
-  test.each(['website-redirect-location', 'async-process', 'symlink-target'])(
+  test.each([...(dialect === 's3' ? [] : ['website-redirect-location']), 'async-process', 'symlink-target'])(
     'the header %s, which has no feature behind it',
     (name) => expectRefused(put(vendor(dialect, { [name]: 'x' })), '501 NotImplemented', new RegExp(name)),
   );

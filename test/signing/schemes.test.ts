@@ -34,7 +34,9 @@ describe.each(SIGNINGS)('$scheme in a $place', ({ scheme, place, dialect, sign }
   test('a wrong secret is shown what the server signed, and no secret', async () => {
     const reply = await ask('PUT', `${bucket}/k`, { as: WRONG, body: 'new' });
     expect(await outcome(reply)).toBe(MISMATCH);
-    expect([...reply.all('StringToSign'), ...reply.all('CanonicalRequest')].join()).toContain(`/${bucket}/k`);
+    expect([...reply.all('StringToSign'), ...reply.all('CanonicalRequest')].join()).toContain(
+      scheme === 'OSS V2' ? `%2F${bucket}%2Fk` : `/${bucket}/k`,
+    );
     expect(reply.text).not.toContain(ROOT.secretAccessKey);
     expect(reply.headers).toHaveProperty(`${PREFIX[dialect]}request-id`);
     expect((await ask('GET', `${bucket}/k`)).text).toBe('old');
@@ -69,8 +71,8 @@ describe.each(SIGNINGS)('$scheme in a $place', ({ scheme, place, dialect, sign }
         ? { status: 403, code: 'AccessDenied', message: 'Request has expired' }
         : { status: 403, code: 'RequestTimeTooSkewed' },
     );
-    // These two URLs say when they end, and not when they were made.
-    const undated = place === 'url' && ['SigV2', 'OSS V1'].includes(scheme);
+    // These URLs say when they end, and not when they were made.
+    const undated = place === 'url' && ['SigV2', 'OSS V1', 'OSS V2'].includes(scheme);
     expect(await getAt(18)).toBe(undated ? '200' : '403 RequestTimeTooSkewed');
   });
 

@@ -1,4 +1,4 @@
-// The five signing schemes, each in a header and in a URL, signed by the vendors' code where they have it in JavaScript.
+// The six signing schemes, each in a header and in a URL, signed by the vendors' code where they have it in JavaScript.
 import { createHmac } from 'node:crypto';
 import ossUtils from 'ali-oss/lib/common/signUtils.js';
 import { ROOT } from './gateway.ts';
@@ -50,6 +50,26 @@ const sha1Pair = (sign, word, keyParam) => ({
     },
   }),
 });
+/** From Aliyun's Python SDK, since ali-oss lacks it. */
+function ossV2({ method, bucket, key, query, headers }, secret, date) {
+  const own = Object.keys(headers)
+    .filter((name) => name.startsWith('x-oss-'))
+    .sort();
+  const search = Object.entries(query)
+    .map((pair) => pair.map(encode))
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([name, value]) => (value ? `${name}=${value}` : name))
+    .join('&');
+  const start = [method, headers['content-md5'] ?? '', headers['content-type'] ?? '', date];
+  const lines = [
+    ...start,
+    ...own.map((name) => `${name}:${headers[name]}`),
+    '',
+    encode(`/${bucket}/${key}`) + (search && `?${search}`),
+  ];
+  return createHmac('sha256', secret).update(lines.join('\n')).digest('base64');
+}
+
 const inHeader = (dialect) => async (request, as, now) => ({
   headers: await SIGNERS[dialect](request, as, now),
 });
@@ -79,6 +99,31 @@ const SCHEMES = {
     }),
   },
   'OSS V1': { dialect: 'oss', ...sha1Pair(ossV1, 'OSS', 'OSSAccessKeyId') },
+  'OSS V2': {
+    dialect: 'oss',
+    header(request, { accessKeyId, secretAccessKey }, now) {
+      const date = new Date(now).toUTCString();
+      return {
+        headers: {
+          date,
+          authorization: `OSS2 AccessKeyId:${accessKeyId},Signature:${ossV2(request, secretAccessKey, date)}`,
+        },
+      };
+    },
+    url(request, { accessKeyId, secretAccessKey }, now) {
+      const added = {
+        'x-oss-signature-version': 'OSS2',
+        'x-oss-expires': expires(now),
+        'x-oss-access-key-id': accessKeyId,
+      };
+      const signature = ossV2(
+        { ...request, query: { ...request.query, ...added } },
+        secretAccessKey,
+        expires(now),
+      );
+      return { query: { ...added, 'x-oss-signature': signature } };
+    },
+  },
   'OSS V4': {
     dialect: 'oss',
     header: inHeader('oss'),
@@ -105,7 +150,7 @@ const SCHEMES = {
   },
 };
 
-/** Ten of `{ scheme, place, dialect, sign }`. `sign` takes what `Gateway.sign` takes, and `unsignedQuery`. */
+/** Twelve of `{ scheme, place, dialect, sign }`. `sign` takes what `Gateway.sign` takes, and `unsignedQuery`. */
 export const SIGNINGS = Object.entries(SCHEMES).flatMap(([scheme, { dialect, ...places }]) =>
   Object.entries(places).map(([place, signer]) => ({
     scheme,

@@ -83,6 +83,7 @@ export const EFFECTS = {
   'expected-bucket-owner': 'plain',
   'forbid-overwrite': 'plain',
   'hash-crc64ecma': 'reply',
+  'hash-sha1': 'plain',
   'kms-key-id': 'power',
   'max-parts': 'plain',
   'mime-limit': 'plain',

@@ -33,11 +33,12 @@ export function contentMd5(wire: Wire): string | undefined {
     : fail('InvalidDigest', 'Content-MD5 must be the base64 of the 16 bytes of the MD5, not of its hex.');
 }
 
-/** COS's digest of a body, which is in hex. */
+/** COS's and OSS's SHA-1 of a body, which is in hex. */
 export function takeContentSha1(wire: Wire): { algorithm: 'SHA1'; value: string } | undefined {
-  const hex = wire.take('content-sha1');
+  const role = wire.has('hash-sha1') ? 'hash-sha1' : 'content-sha1';
+  const hex = wire.take(role);
   if (hex === undefined) return undefined;
-  if (!/^[0-9a-f]{40}$/i.test(hex)) wire.refuse('content-sha1', 'must be 40 hex digits', 'InvalidDigest');
+  if (!/^[0-9a-f]{40}$/i.test(hex)) wire.refuse(role, 'must be 40 hex digits', 'InvalidDigest');
   return { algorithm: 'SHA1', value: toBase64(fromHex(hex.toLowerCase())) };
 }
 

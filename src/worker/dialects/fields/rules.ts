@@ -86,6 +86,9 @@ const hasPower = ({ role, isMetadata, place }: Field): boolean =>
   // No vendor takes metadata from a URL that was not signed with it.
   role ? EFFECTS[role] === 'power' : !isMetadata || place === 'parameter';
 
+const vendorWantsSigned = ({ name, signed, place }: Field, { habits }: FieldUse): boolean =>
+  !signed && habits.refusesUnsigned.includes(place) && !name.startsWith(GATEWAY_PREFIX);
+
 const meansNotSet = ({ value, signed, role, isMetadata }: Field): boolean =>
   value === '' && !(signed && (isMetadata || NEVER_EMPTY.includes(role)));
 
@@ -101,7 +104,7 @@ function isMisplaced({ role }: Field, { habits, leftOverBy, echoesReply }: Field
 
 /** The first row that fits decides. A field that fits none is ignored. */
 const ROWS: readonly (readonly [fits: (field: Field, use: FieldUse) => boolean, Verdict])[] = [
-  [(field, { habits }) => !field.signed && habits.refusesUnsigned.includes(field.place), 'unsigned'],
+  [vendorWantsSigned, 'unsigned'],
   [meansNotSet, 'absent'],
   [(field, { leftOverBy }) => !leftOverBy && !field.signed && hasPower(field), 'unsigned'],
   [(_, { leftOverBy }) => !leftOverBy, 'honoured'],

@@ -28,6 +28,7 @@ export const oss: Dialect = {
       'complete-all',
       'forbid-overwrite',
       'hash-crc64ecma',
+      'hash-sha1',
       'next-append-position',
       'object-acl',
       'range-behavior',
@@ -41,7 +42,7 @@ export const oss: Dialect = {
     'access-key-id additional-headers content-sha256 credential date expires security-token signature signature-version user-agent'
       .split(' ')
       .map((name) => prefix + name),
-  fields: { refusesUnsigned: ['header', 'parameter'], misplaced: {} },
+  fields: { refusesUnsigned: ['header', 'parameter'], misplaced: { CompleteUpload: ['hash-sha1'] } },
   hosts: [/^(.+)\.oss-[a-z0-9-]+\.aliyuncs\.com$/],
   // ali-oss does, given an IP address and `sldEnable`.
   repeatsBucket: true,
