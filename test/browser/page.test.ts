@@ -1,6 +1,7 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { PROGRAM, png } from '../links/support.ts';
 import { HOUR, useGateway } from '../support/gateway.ts';
 import { policyOf } from '../support/objects.ts';
 import { useBrowser } from './support/browser.ts';
@@ -15,6 +16,8 @@ async function visit(grant?, device?) {
   return visitor;
 }
 
+const PHONE = { viewport: { width: 360, height: 680 }, isMobile: true, hasTouch: true };
+const picture = (name, buffer = png()) => ({ name, mimeType: 'image/png', buffer });
 const holdPart = (number) => (seen) => (seen.part === number ? 'hold' : undefined);
 const storedParts = ({ network }) => network.sent('part').filter(({ status }) => status === 200);
 
@@ -44,12 +47,18 @@ describe('uploading', () => {
     expect(network.requests.filter(({ headers }) => headers.referer)).toEqual([]);
   });
 
-  test('a folder keeps its shape', async () => {
+  test("a folder keeps its shape, without the system's own files", async () => {
     const visitor = await visit();
     const folder = join(dirname(fileOnDisk('unused', 0).path), 'trip');
     mkdirSync(join(folder, 'day 1'), { recursive: true });
-    for (const name of ['a.txt', 'day 1/a.txt']) writeFileSync(join(folder, name), name);
-    await visitor.page.locator('input[webkitdirectory]').setInputFiles(folder);
+    const system = ['.DS_Store', 'day 1/Thumbs.db', 'day 1/._a.txt'];
+    for (const name of ['a.txt', 'day 1/a.txt', ...system]) writeFileSync(join(folder, name), name);
+    const [chooser] = await Promise.all([
+      visitor.page.waitForEvent('filechooser'),
+      visitor.button('Choose a folder').click(),
+    ]);
+    await chooser.setFiles(folder);
+    await visitor.expectNotice('3 files that your computer made');
     await visitor.expectStatus('2 files uploaded');
     expect(await visitor.keys()).toEqual(['inbox/trip/a.txt', 'inbox/trip/day 1/a.txt']);
   });
@@ -66,9 +75,9 @@ describe('uploading', () => {
     expect(sha256((await visitor.read('film.mov')).bytes)).toBe(file.sha256);
     expect(network.sent('start')).toHaveLength(1);
     expect(network.sent('part').filter(({ part }) => part === 9).length).toBeGreaterThan(1);
-    // 14 parts, of which three were under way.
-    expect(network.sent('part').length).toBeLessThanOrEqual(14 + 3);
-    expect(Math.max(...network.requests.map(({ size }) => size))).toBe(8 * MiB);
+    // 21 parts, of which three were under way.
+    expect(network.sent('part').length).toBeLessThanOrEqual(21 + 3);
+    expect(Math.max(...network.requests.map(({ size }) => size))).toBe(5 * MiB);
   });
 
   test.each(['start', 'part', 'complete'])('a lost reply to %s leaves one copy', async (lost) => {
@@ -100,6 +109,138 @@ describe('uploading', () => {
   });
 });
 
+describe('a reload', () => {
+  async function interrupted(grant) {
+    const visitor = await visit(grant);
+    const file = fileOnDisk('film.mov', 16 * MiB);
+    visitor.page.on('dialog', (dialog) => dialog.accept());
+    visitor.network.rule = holdPart(4);
+    await visitor.add(file.path);
+    const remembered = () => visitor.page.evaluate(() => JSON.stringify(localStorage).match(/etag/g)?.length);
+    await eventually(remembered).toBe(3);
+    await visitor.page.reload();
+    await visitor.expectNotice('film.mov is unfinished');
+    visitor.network.up();
+    visitor.network.requests.length = 0;
+    return { ...visitor, file };
+  }
+
+  test('sends only the parts that are missing or have changed, and keeps no secret on disk', async () => {
+    const visitor = await interrupted({ maxFiles: 1, maxTotal: 16 * MiB });
+    const { file, page } = visitor;
+    expect(await page.evaluate(() => JSON.stringify(localStorage))).not.toContain(
+      visitor.link.split('secret=')[1],
+    );
+    const edited = readFileSync(file.path).fill(0, 6 * MiB, 7 * MiB);
+    writeFileSync(file.path, edited);
+    await visitor.add(file.path);
+    await visitor.expectStatus('1 file uploaded');
+    expect(
+      storedParts(visitor)
+        .map(({ part }) => part)
+        .sort(),
+    ).toEqual([2, 4]);
+    expect(sha256((await visitor.read('film.mov')).bytes)).toBe(sha256(edited));
+    expect([
+      await page.locator('#notices').textContent(),
+      await page.evaluate(() => localStorage.length),
+    ]).toEqual(['', 0]);
+  });
+
+  test('starts over if the gateway has dropped the parts', async () => {
+    const visitor = await interrupted();
+    const [uploadId] = (await gateway.ok('s3', 'GET', visitor.bucket, { query: { uploads: '' } })).all(
+      'UploadId',
+    );
+    await gateway.ok('s3', 'DELETE', `${visitor.bucket}/inbox/film.mov`, { query: { uploadId } });
+    await visitor.add(visitor.file.path);
+    await visitor.expectStatus('1 file uploaded');
+    expect(sha256((await visitor.read('film.mov')).bytes)).toBe(visitor.file.sha256);
+  });
+
+  test('lets the visitor discard the unfinished file, and so frees a single-use link', async () => {
+    const visitor = await interrupted({ maxFiles: 1 });
+    await visitor.button('Discard').click();
+    await eventually(visitor.unfinished).toEqual([]);
+    await visitor.add(textFile('other.txt'));
+    await visitor.expectStatus('1 file uploaded');
+  });
+});
+
+describe("a link's limits", () => {
+  test('are shown with its title and message, and each refusal names its limit', async () => {
+    const [title, message] = ['<b>Our</b> wedding', 'Thank you!\n<script>'];
+    const visitor = await visit({
+      title,
+      message,
+      types: ['image/*', 'application/pdf'],
+      maxFiles: 2,
+      maxTotal: 5e9,
+    });
+    const { page } = visitor;
+    const terms = async () => (await page.locator('dd').allTextContents()).slice(0, -1);
+    expect([await page.title(), await page.locator('h1, #message').allTextContents()]).toEqual([
+      title,
+      [title, message],
+    ]);
+    expect(await terms()).toEqual(['Pictures, PDF', '2 of 2', '5 GB of 5 GB']);
+    await visitor.add([picture('a.png'), picture('program.png', PROGRAM), textFile('notes.txt')]);
+    await visitor.expectStatus('2 of 3 files were not uploaded');
+    for (const name of ['program.png', 'notes.txt'])
+      await visitor.expectNotice(`${name} was not uploaded. This link does not take this type of file.`);
+    await eventually(terms).toEqual(['Pictures, PDF', '1 of 2', '4.9 GB of 5 GB']);
+    await eventually(() =>
+      page.locator('img[alt="a.png"]').evaluate((img) => img.naturalWidth),
+    ).toBeGreaterThan(0);
+    await visitor.button('Add more files').click();
+    await visitor.add([picture('b.png'), picture('c.png')]);
+    await visitor.expectNotice('This link takes no more files.');
+    await visitor.expectStatus('3 of 5 files were not uploaded');
+    await page.reload();
+    await visitor.expectNotice('This link has been used up.');
+    expect([await visitor.keys(), await visitor.unfinished()]).toEqual([
+      ['inbox/a.png', expect.any(String)],
+      [],
+    ]);
+    expect((await gateway.admin('link.list', { bucket: visitor.bucket })).links).toMatchObject([
+      { state: 'spent' },
+    ]);
+  });
+
+  test('a key that the gateway picks', async () => {
+    const visitor = await visit({ pickKey: true });
+    await visitor.add(picture('My cat.png'));
+    await visitor.expectStatus('1 file uploaded');
+    expect(await visitor.keys()).toEqual([expect.stringMatching(/^inbox\/[0-9a-f]{36}\.png$/)]);
+  });
+
+  test('a Chinese browser gets no English', async () => {
+    const visitor = await share(gateway, await newPage({ locale: 'zh-CN' }), {
+      maxSize: 1000,
+      types: ['image/*'],
+    });
+    const { page } = visitor;
+    const english = async () => {
+      const labels = await page
+        .locator('[aria-label], [title]')
+        .evaluateAll((all) => all.map((each) => `${each.ariaLabel ?? ''} ${each.title}`));
+      const text = `${await page.title()} ${await page.locator('main').innerText()} ${labels}`;
+      return text.replace(`${visitor.bucket}/inbox/`, '').match(/[a-z]{3,}/gi);
+    };
+    await page.goto(visitor.link);
+    await visitor.button('选择文件').waitFor();
+    expect([await page.locator('html').getAttribute('lang'), await english()]).toEqual(['zh-CN', null]);
+    visitor.network.rule = holdPart(1);
+    await visitor.add([picture('猫'), picture('大', Buffer.alloc(1001)), picture('假', PROGRAM)]);
+    await visitor.button('暂停').click();
+    expect(await english()).toBeNull();
+    visitor.network.up();
+    await visitor.button('继续').click();
+    await visitor.expectStatus('3 个文件中有 2 个未上传');
+    expect(await english()).toBeNull();
+  });
+});
+
 describe('controls', () => {
   test('the keyboard alone chooses, pauses and resumes, and stored parts are not sent again', async () => {
     const visitor = await visit();
@@ -113,12 +254,12 @@ describe('controls', () => {
       }).toBe(true);
       await page.keyboard.press('Enter');
     };
-    const file = fileOnDisk('a.bin', 17 * MiB);
+    const file = fileOnDisk('a.bin', 11 * MiB);
     network.rule = holdPart(3);
     const [chooser] = await Promise.all([page.waitForEvent('filechooser'), press('Choose files')]);
     await chooser.setFiles(file.path);
     await eventually(() => storedParts(visitor).length).toBe(2);
-    await eventually(() => page.locator('#progress').textContent()).toMatch(/^1[67].* of 17 MB · .+\/s/);
+    await eventually(() => page.locator('#progress').textContent()).toMatch(/^1[01].* of 11.5 MB · .+\/s/);
 
     const stopped = page.waitForEvent('requestfailed');
     await press('Pause');
@@ -165,8 +306,7 @@ describe('controls', () => {
   });
 
   test('on a phone everything fits the screen, and a tap retries a failure', async () => {
-    const phone = { viewport: { width: 360, height: 680 }, isMobile: true, hasTouch: true };
-    const visitor = await visit({}, phone);
+    const visitor = await visit({}, PHONE);
     const { page, bucket } = visitor;
     const query = { policy: '' };
     await gateway.ok('s3', 'PUT', bucket, { query, body: policyOf(bucket, 'Deny', 's3:PutObject') });
@@ -244,8 +384,21 @@ describe('failures, in plain words', () => {
     await visitor.add([sized('over', 1001), sized('fits', 1000), sized('n'.repeat(1024), 1)]);
     await visitor.expectNotice('over is too large. This link takes files of up to 1 KB.');
     await visitor.expectNotice('Its name is too long');
-    await visitor.expectStatus('1 of 2 files uploaded');
+    await visitor.expectStatus('2 of 3 files were not uploaded');
     expect(await visitor.keys()).toEqual(['inbox/fits']);
+  });
+
+  test('one refusal among many renamed files stands first, and is counted', async () => {
+    const visitor = await visit({ maxSize: 1000 }, PHONE);
+    const names = Array.from({ length: 12 }, (_, at) => `${at}.txt`);
+    for (const name of names) await gateway.ok('s3', 'PUT', `${visitor.bucket}/inbox/${name}`);
+    await visitor.add([textFile('large', 'x'.repeat(1001)), ...names.map((name) => textFile(name))]);
+    await visitor.expectStatus('1 of 13 files was not uploaded');
+    const { page } = visitor;
+    const first = page.locator('#notices > *').first();
+    expect(await first.textContent()).toContain('large is too large');
+    expect((await first.boundingBox()).y).toBe((await page.locator('#notices').boundingBox()).y);
+    expect(await page.locator('main').innerText()).not.toMatch(/Complete|close this page/);
   });
 
   test('a file that vanishes is not mistaken for a lost connection', async () => {
@@ -293,6 +446,8 @@ describe('failures, in plain words', () => {
     await gateway.advance(2 * HOUR);
     await visitor.add(textFile('late.txt'));
     await visitor.expectNotice('This link has expired.');
+    await visitor.expectStatus('Nothing was uploaded');
+    expect(await visitor.page.getByRole('button', { name: /Retry|Add more/ }).count()).toBe(0);
     await visitor.page.reload();
     await visitor.expectNotice('This link has expired.');
   });

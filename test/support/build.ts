@@ -5,7 +5,7 @@ import { bundleWorker } from '../../scripts/bundle.js';
 import { buildIfStale } from '../../scripts/targets.js';
 
 export default async function setup(project) {
-  await buildIfStale(['worker', 'cli', 'presign']);
+  await buildIfStale(['worker', 'cli', 'presign', 'app', 'browser']);
   const folder = mkdtempSync(join(tmpdir(), 'putgate-test-worker-'));
   project.provide(
     'testWorker',

@@ -85,6 +85,7 @@ export function destinationOf(first: UploadGrant, route: Route, asked: GrantRequ
     endpoint: first.endpoint,
     bucket: first.bucket,
     prefix: first.key,
+    isForOneFile: true,
     async credentials(rejected?: Credentials) {
       if (rejected === held.grant.credentials || Date.now() > held.renewAt) {
         // The parts that are under way share one renewal.

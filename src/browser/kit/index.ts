@@ -31,7 +31,7 @@ export interface Uploaded {
   key: string;
 }
 
-/** For a key that nobody else has, so that finding it taken after a lost reply means that the file arrived. */
+/** For a key that nobody else has, so finding it taken means that an attempt whose reply was lost arrived. */
 async function putWhole(
   client: Client,
   key: string,
@@ -40,17 +40,13 @@ async function putWhole(
   signal: AbortSignal | undefined,
   onProgress: (bytes: number) => void,
 ) {
-  let mayHaveArrived = false;
-  const onUnknownOutcome = () => {
-    mayHaveArrived = true;
-  };
   const request = { method: 'PUT', key, headers: { 'content-type': type }, body: await readBytes(file) };
   try {
-    const answer = await client.send({ ...request, signal, onProgress, onUnknownOutcome });
+    const answer = await client.send({ ...request, signal, onProgress });
     // A 200 from a captive portal is not a saved file.
     if (answer.text) throw new UploadError('Unavailable');
   } catch (error) {
-    if (!(mayHaveArrived && hasCode(error, 'PreconditionFailed'))) throw error;
+    if (!hasCode(error, 'PreconditionFailed')) throw error;
   }
 }
 

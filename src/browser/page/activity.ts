@@ -1,28 +1,30 @@
 // The line under the dashboard: what is happening, and how fast.
 import type { Uppy } from '@uppy/core';
 import { SECOND } from '../../portable/lib/time.ts';
-import type { Client } from './client.ts';
+import type { Client } from '../uploader/client.ts';
+import { formatSize } from './sizes.ts';
 import type { Meta, Saved, Upload } from './uploader.ts';
-import { formatSize, formatWait, setText } from './view.ts';
+import { byId, setText } from './view.ts';
+import { words } from './words/index.ts';
 
 const TICK = SECOND / 2;
 const SAMPLES = 10;
 
-const count = (files: Upload[]): string => (files.length === 1 ? '1 file' : `${files.length} files`);
 const isUnfinished = (file: Upload): boolean => !file.progress.uploadComplete && !file.error;
 const isMoving = (file: Upload): boolean => isUnfinished(file) && !file.isPaused;
 
-function statusOf(files: Upload[], isCutOff: boolean): string {
-  if (files.some(isMoving)) {
-    return isCutOff
-      ? 'The connection is lost. The upload will go on by itself when it is back.'
-      : 'Uploading. Keep this page open.';
-  }
-  if (files.some(isUnfinished)) return 'Paused. Keep this page open to resume.';
-  const saved = files.filter((file) => file.progress.uploadComplete);
-  if (!saved.length) return files.length ? 'Nothing was uploaded.' : '';
-  if (saved.length < files.length) return `${saved.length} of ${count(files)} uploaded.`;
-  return `${count(files)} uploaded. You can close this page.`;
+/** `failed` takes in the files that never joined the list. */
+function statusOf(files: Upload[], failed: number, isCutOff: boolean): string {
+  if (files.some(isMoving)) return isCutOff ? words.cutOff : words.uploading;
+  if (files.some(isUnfinished)) return words.paused;
+  const saved = files.filter((file) => file.progress.uploadComplete).length;
+  if (!failed) return saved ? words.allSaved(saved) : '';
+  return saved ? words.someFailed(failed, saved + failed) : words.noneSaved;
+}
+
+function timeLeft(seconds: number): string {
+  const minutes = seconds < 60 ? 0 : Math.round(seconds / 60);
+  return words.timeLeft(Math.floor(minutes / 60), minutes % 60, Math.ceil(seconds));
 }
 
 /** `speed` is in bytes a second, and unknown at the start and in a pause. */
@@ -32,13 +34,13 @@ function progressOf(files: Upload[], speed: number | undefined): string {
   const left = files
     .filter(isUnfinished)
     .reduce((sum, { size, progress }) => sum + (size ?? 0) - (progress.bytesUploaded || 0), 0);
-  const facts = [`${formatSize(total - left)} of ${formatSize(total)}`];
+  const facts = [words.outOf(formatSize(total - left), formatSize(total))];
   if (speed !== undefined) facts.push(`${formatSize(speed)}/s`);
-  if (speed && left) facts.push(`${formatWait(left / speed)} left`);
+  if (speed && left) facts.push(timeLeft(left / speed));
   return facts.join(' · ');
 }
 
-export function showActivity(uppy: Uppy<Meta, Saved>, client: Client): void {
+export function showActivity(uppy: Uppy<Meta, Saved>, client: Client, refused: ReadonlySet<string>): void {
   const reported = new Map<string, number>();
   let sent = 0;
   let samples: { at: number; sent: number }[] = [];
@@ -56,11 +58,14 @@ export function showActivity(uppy: Uppy<Meta, Saved>, client: Client): void {
     samples = files.some(isMoving) && !client.isCutOff ? [...samples.slice(-SAMPLES), now] : [];
     const [first = now] = samples;
     const speed = ((sent - first.sent) * SECOND) / (now.at - first.at);
-    setText('status', statusOf(files, client.isCutOff));
+    const failed = refused.size + files.filter((file) => file.error).length;
+    setText('status', statusOf(files, failed, client.isCutOff));
+    // The dashboard's own bar would say "Complete" of the files that it was given.
+    byId('page').classList.toggle('incomplete', failed > 0 && !files.some(isUnfinished));
     setText('progress', progressOf(files, now.at > first.at ? speed : undefined));
   };
   setInterval(show, TICK);
-  for (const event of ['complete', 'pause-all'] as const) uppy.on(event, show);
+  for (const event of ['complete', 'pause-all', 'files-added'] as const) uppy.on(event, show);
 
   addEventListener('beforeunload', (event) => {
     if (uppy.getFiles().some(isUnfinished)) event.preventDefault();

@@ -1,10 +1,13 @@
 // Uppy's uploader for this page. Its S3 plugin sends a file's parts one at a time, gives up after three
 // retries, never notices a silent connection, and cannot pause a file that is still queued.
+
 import { BasePlugin, type PluginOpts, type Uppy, type UppyFile } from '@uppy/core';
-import type { Client } from './client.ts';
-import { safePath } from './names.ts';
-import { asProblem } from './problems.ts';
-import { Transfer } from './transfer.ts';
+import { CheckpointSlot } from '../uploader/checkpoints.ts';
+import { Transfer } from '../uploader/transfer.ts';
+import type { Link } from './link.ts';
+import { NameClaims, safePath } from './names.ts';
+import { clearNotice } from './view.ts';
+import { reasonFor } from './words/index.ts';
 
 /** What a browser opens to one host over HTTP/1.1. A request past these would wait, and seem stalled. */
 const CONNECTIONS = 6;
@@ -15,6 +18,8 @@ export type Upload = UppyFile<Meta, Saved>;
 
 interface Job {
   transfer: Transfer;
+  slot: CheckpointSlot;
+  releaseName(): void;
   running?: AbortController;
   /** Ends Uppy's wait for this file. */
   settle(): void;
@@ -23,11 +28,11 @@ interface Job {
 /** A file from a dropped folder keeps its place in that folder. */
 export const pathOf = ({ meta, name }: Upload): string => meta.relativePath?.replace(/^\//, '') || name;
 
-export class Uploader extends BasePlugin<PluginOpts & { client: Client }, Meta, Saved> {
+export class Uploader extends BasePlugin<PluginOpts & { link: Link }, Meta, Saved> {
   readonly #jobs = new Map<string, Job>();
-  readonly #claimed = new Set<string>();
+  readonly #names = new NameClaims();
 
-  constructor(uppy: Uppy<Meta, Saved>, options: PluginOpts & { client: Client }) {
+  constructor(uppy: Uppy<Meta, Saved>, options: PluginOpts & { link: Link }) {
     super(uppy, options);
     this.id = 'Putgate';
     this.type = 'uploader';
@@ -55,7 +60,7 @@ export class Uploader extends BasePlugin<PluginOpts & { client: Client }, Meta, 
     const waits = files.map(
       (file) =>
         new Promise<void>((settle) => {
-          const job = this.#jobs.get(file.id) ?? { transfer: this.#transferOf(file), settle };
+          const job = this.#jobs.get(file.id) ?? { ...this.#transferOf(file), settle };
           if (job.settle !== settle) job.settle();
           this.#jobs.set(file.id, Object.assign(job, { settle }));
         }),
@@ -64,9 +69,17 @@ export class Uploader extends BasePlugin<PluginOpts & { client: Client }, Meta, 
     await Promise.all(waits);
   }
 
-  #transferOf(file: Upload): Transfer {
-    const source = { data: file.data as Blob, type: file.type, path: safePath(pathOf(file)) };
-    return new Transfer(this.opts.client, source, this.#claimed);
+  /** Even a small file goes in parts. A PUT repeated after a lost reply could not tell who had taken its name. */
+  #transferOf(file: Upload): Pick<Job, 'transfer' | 'slot' | 'releaseName'> {
+    const { id, scope, client } = this.opts.link;
+    const data = file.data as Blob;
+    const name = pathOf(file);
+    const slot = CheckpointSlot.take(id, name, data.size);
+    clearNotice(slot.id);
+    const claim = this.#names.claim(safePath(name), slot.read()?.key.slice(scope.prefix.length));
+    const nextKey = (taken: unknown) => scope.prefix + (taken ? claim.next() : claim.path);
+    const transfer = new Transfer(client, { data, name, type: file.type, slot, nextKey });
+    return { transfer, slot, releaseName: claim.release };
   }
 
   /** Starts and stops transfers to match Uppy's state, which is all that its buttons change. */
@@ -80,7 +93,9 @@ export class Uploader extends BasePlugin<PluginOpts & { client: Client }, Meta, 
       else if (job.running) free -= job.transfer.connections;
       else waiting.push([id, job]);
       if (file) continue;
-      job.transfer.discard();
+      void job.transfer.discard();
+      job.slot.release();
+      job.releaseName();
       job.settle();
       this.#jobs.delete(id);
     }
@@ -107,13 +122,14 @@ export class Uploader extends BasePlugin<PluginOpts & { client: Client }, Meta, 
       uppy.emit('upload-progress', file, { uploadStarted, bytesUploaded, bytesTotal: file.size });
     };
     try {
-      const path = await job.transfer.run(signal, report);
+      const path = (await job.transfer.run(signal, report)).slice(this.opts.link.scope.prefix.length);
       this.#jobs.delete(id);
+      job.slot.release();
       uppy.emit('upload-success', uppy.getFile(id), { status: 200, body: { path } });
     } catch (error) {
       if (signal.aborted) return;
       this.#stop(job);
-      uppy.emit('upload-error', uppy.getFile(id), asProblem(error));
+      uppy.emit('upload-error', uppy.getFile(id), new Error(reasonFor(error), { cause: error }));
     }
     job.settle();
     this.#reconcile();

@@ -25,6 +25,8 @@ export interface Destination {
   bucket: string;
   /** The start of the keys that the credentials cover. */
   prefix: string;
+  /** Then only an earlier attempt, perhaps one that the browser repeated unseen, can have used up its budget. */
+  isForOneFile?: boolean;
   /** With `rejected`, the gateway has found those expired. */
   credentials(rejected?: Credentials): Credentials | Promise<Credentials>;
 }
@@ -38,8 +40,6 @@ export interface GatewayRequest extends Sending {
   headers?: Record<string, string>;
   /** Of the body, if it is known already. */
   sha256?: string;
-  /** Called after an attempt that may have taken effect though it failed. */
-  onUnknownOutcome?(): void;
 }
 
 function failureOf(answer: Answer): UploadError | undefined {
@@ -87,19 +87,16 @@ export class Client {
   /** The request must be safe to repeat. */
   async send(request: GatewayRequest): Promise<Answer> {
     const { signal } = request;
-    let isInDoubt = false;
+    let isInDoubt = this.#destination.isForOneFile ?? false;
     for (let left = ATTEMPTS; ; ) {
       const answer = await this.once(request);
       const failure = failureOf(answer);
       if (!failure) return answer;
       request.onProgress?.(0);
       // An attempt whose reply was lost may keep its share of a budget for a few seconds.
-      if (!WORTH_REPEATING.includes(failure.code) && !(isInDoubt && failure.code === 'QuotaExceeded'))
-        throw failure;
-      if (hasCode(failure, 'Disconnected', 'Unavailable')) {
-        isInDoubt = true;
-        request.onUnknownOutcome?.();
-      }
+      const mayFitSoon = isInDoubt && failure.code === 'QuotaExceeded' && failure.limit;
+      if (!WORTH_REPEATING.includes(failure.code) && !mayFitSoon) throw failure;
+      isInDoubt ||= hasCode(failure, 'Disconnected', 'Unavailable');
       // To a browser, a refusal that comes while it is still sending looks like a broken connection.
       if (answer.status === 0 && (await this.#outwaitOutage(signal))) left = ATTEMPTS;
       if (--left === 0) throw hasCode(failure, 'RequestTimeout') ? new UploadError('Disconnected') : failure;

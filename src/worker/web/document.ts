@@ -11,12 +11,13 @@ export const uploadDocument = (nonce: string): string => `<!doctype html>
 <script type="module" src="upload.js" nonce="${nonce}"></script>
 </head>
 <body>
-<main>
+<main id="page">
 <header>
-<h1>Upload files</h1>
+<h1 id="title" dir="auto">Upload files</h1>
+<p id="message" dir="auto"></p>
 <dl id="terms"></dl>
 </header>
-<noscript><p class="notice failure">This page needs JavaScript to upload files.</p></noscript>
+<noscript><p class="notice failure">This page needs JavaScript to upload files. <span lang="zh-CN">此页面需要启用 JavaScript 才能上传文件。</span></p></noscript>
 <div id="notices" role="log" aria-label="Messages"></div>
 <div id="files"></div>
 <footer><p id="status" role="status"></p><p id="progress"></p></footer>

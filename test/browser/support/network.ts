@@ -5,8 +5,10 @@ import { onTestFinished } from 'vitest';
 
 function describeRequest({ method, url, headers }) {
   const query = new URL(url, 'http://localhost').searchParams;
-  const part = Number(query.get('partNumber')) || undefined;
-  const steps = { PUT: 'part', DELETE: 'abort', POST: query.has('uploads') ? 'start' : 'complete' };
+  // A preflight has the URL of the request that it is for.
+  const part = (method === 'PUT' && Number(query.get('partNumber'))) || undefined;
+  const posted = query.has('uploads') ? 'start' : query.has('uploadId') ? 'complete' : undefined;
+  const steps = { PUT: 'part', DELETE: 'abort', POST: posted };
   return { step: steps[method] ?? 'other', part, url, headers, size: Number(headers['content-length'] ?? 0) };
 }
 

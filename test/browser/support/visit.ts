@@ -47,7 +47,7 @@ export async function share(gateway, page, { as = ROOT, ...grant } = {}) {
     },
     add: (files) => page.locator('input[type=file]:not([webkitdirectory])').first().setInputFiles(files),
     button: (name) => page.getByRole('button', { name, exact: true }),
-    // From its start, or "1 of 2 files uploaded" would pass for "2 files uploaded".
+    // From its start, or "12 files uploaded" would pass for "2 files uploaded".
     expectStatus: (text) => until(() => page.locator('#status').textContent()).toMatch(RegExp(`^${text}`)),
     expectNotice: (text) => until(() => page.locator('#notices').textContent()).toContain(text),
     keys: () => list({}),
