@@ -2,6 +2,7 @@
 
 import { Gateway } from '../support/gateway.ts';
 import { md5 } from '../support/objects.ts';
+import { OLD_HOST, oldOrigin } from './read-through-sample.ts';
 
 const REGIONS = [
   { name: 'america', binding: 'BLOBS', location: 'enam' },
@@ -12,6 +13,7 @@ export const ORIGIN = { accessKeyId: 'ORIGINKEY', secretAccessKey: 'origin-secre
 export function gatewayOn(dataDir) {
   const origin = { isUp: false, received: [] };
   async function outboundService(request) {
+    if (new URL(request.url).host === OLD_HOST) return oldOrigin(request);
     const body = Buffer.from(await request.arrayBuffer());
     if (request.method === 'POST') return new Response('<Started><UploadId>probe</UploadId></Started>');
     if (request.method === 'DELETE') return new Response(null, { status: 204 });

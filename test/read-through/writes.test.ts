@@ -1,8 +1,11 @@
 // Writes, deletes and listings in a bucket whose older objects are at the origin.
-import { expect, test } from 'vitest';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { expect, onTestFinished, test } from 'vitest';
 import { Presigner } from '../../src/portable/presign/index.ts';
 import { drained, mirrorInput } from '../mirror/support.ts';
-import { collect, expectCleanAfterCollection, pausedAt } from '../support/faults.ts';
+import { collect, expectCleanAfterCollection, pausedAt, until } from '../support/faults.ts';
 import { DAY, ROOT, useGateway } from '../support/gateway.ts';
 import { bytesOf, completion, etagOf, KiB, MiB, md5, startUpload } from '../support/objects.ts';
 import { arn, policyOf, sub } from '../support/protocol.ts';
@@ -117,6 +120,22 @@ test("a policy that protects tagged objects protects the origin's too", async ()
     sub('delete', { Delete: { Object: [{ Key: 'c' }, { Key: 'plain' }] } }),
   );
   expect(await listAll(gateway, bucket)).toEqual(['a', 'b', 'c']);
+});
+
+test("a copy raises no event, and deleting the origin's object does", async () => {
+  const heard = [];
+  const app = createServer(async (request, response) => {
+    heard.push(...(await json(request)).Records.map(({ eventName, s3 }) => `${eventName} ${s3.object.key}`));
+    response.end();
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => app.close().closeAllConnections());
+  await once(app, 'listening');
+  const { bucket } = await link.bucketOver(filled(['copied', 'deleted']));
+  await gateway.admin('webhook.add', { bucket, name: 'app', url: `http://127.0.0.1:${app.address().port}` });
+  expect(await read(`${bucket}/copied`)).toBe('copied');
+  await remove(`${bucket}/deleted`);
+  await until(async () => (await gateway.admin('webhook.status', { bucket }))[0].backlog).toBe(0);
+  expect(heard).toEqual(['ObjectRemoved:Delete deleted']);
 });
 
 test('tagging, an ACL and an append first bring the object here', async () => {
