@@ -33,7 +33,7 @@ export function eventMessage({ bucket, event, generation }: EventDelivery): Even
         eventName: event.name,
         userIdentity: { principalId: isLifecycle ? LIFECYCLE_PRINCIPAL : (request?.account ?? 'anonymous') },
         requestParameters: { sourceIPAddress: isLifecycle ? LIFECYCLE_PRINCIPAL : (request?.sourceIp ?? '') },
-        responseElements: { 'x-amz-request-id': request?.id ?? '', 'x-amz-id-2': request?.id ?? '' },
+        responseElements: { 'x-amz-request-id': request?.id ?? '', 'x-amz-id-2': btoa(request?.id ?? '') },
         s3: {
           s3SchemaVersion: '1.0',
           configurationId: event.ruleId,
