@@ -4,7 +4,8 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { drained } from '../mirror/support.ts';
+import { verify } from '../events/support.ts';
+import { drained, eventually } from '../mirror/support.ts';
 import { collect } from '../support/faults.ts';
 import { md5 } from '../support/objects.ts';
 import { awsSigner } from '../support/signers.ts';
@@ -40,6 +41,16 @@ async function expectSigned({ url, headers }) {
   expect(headers.authorization).toBe(expected.headers.authorization);
 }
 
+/** Since format 2: a deleted object that a mirror is owed, and the event about it. */
+async function expectDeletedObjectTold(gateway, origin, { bucket, deleted }) {
+  expect(origin.received.map(({ md5 }) => md5)).toContain(deleted.md5);
+  await gateway.admin('webhook.retry', { bucket });
+  await eventually(() => origin.events.length).toBeGreaterThan(0);
+  expect(verify(deleted.secret, origin.events[0], gateway.now()).Records).toMatchObject([
+    { eventName: 'ObjectRemoved:Delete', s3: { object: { key: 'deleted' } } },
+  ]);
+}
+
 async function expectWhole(folder) {
   const { writtenAt, withGarbage, owed, checks } = JSON.parse(readFileSync(join(folder, MANIFEST), 'utf8'));
   const { gateway, origin } = gatewayOn(folder);
@@ -52,8 +63,10 @@ async function expectWhole(folder) {
     await runChecks(gateway, checks);
     await gateway.admin('mirror.retry', { bucket: owed.bucket });
     await drained(gateway, owed.bucket);
-    expect(origin.received[0]).toMatchObject({ url: owed.url, md5: owed.md5 });
-    await expectSigned(origin.received[0]);
+    const delivery = origin.received.find(({ url }) => url === owed.url);
+    expect(delivery).toMatchObject({ md5: owed.md5 });
+    await expectSigned(delivery);
+    if (owed.deleted) await expectDeletedObjectTold(gateway, origin, owed);
 
     const keysOfBlobs = async () => (await gateway.blobs(withGarbage)).map(({ metadata }) => metadata.key);
     const before = await keysOfBlobs();

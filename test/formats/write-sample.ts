@@ -7,7 +7,7 @@ import { PACKED_BYTES, pack } from '../support/packs.ts';
 import { arn, CHECKSUMS, policyOf, sub } from '../support/protocol.ts';
 import { crc64Of } from '../support/reference-crc.ts';
 import { readThrough } from './read-through-sample.ts';
-import { ORIGIN } from './store.ts';
+import { ORIGIN, WEBHOOK_URL } from './store.ts';
 
 const [PLAIN, VERSIONED, SETTINGS, MIRRORED] = ['plain', 'versioned', 'settings', 'mirrored'];
 const PACKED = 'packed';
@@ -222,7 +222,11 @@ async function unfinished(sample) {
   await gateway.ok('s3', 'PUT', MIRRORED);
   await gateway.admin('mirror.add', mirrorInput(MIRRORED, 'https://origin.test', 'remote', ORIGIN));
   const { body } = await sample.put('s3', `${MIRRORED}/owed`, 10);
-  return { bucket: MIRRORED, url: 'https://remote.origin.test/owed', md5: md5(body) };
+  const hook = { bucket: MIRRORED, name: 'app', url: WEBHOOK_URL, events: ['ObjectRemoved:*'] };
+  const { secret } = await gateway.admin('webhook.add', hook);
+  const deleted = { md5: md5((await sample.put('s3', `${MIRRORED}/deleted`, 20)).body), secret };
+  await gateway.ok('s3', 'DELETE', `${MIRRORED}/deleted`);
+  return { bucket: MIRRORED, url: 'https://remote.origin.test/owed', md5: md5(body), deleted };
 }
 
 export async function writeSample(gateway) {
