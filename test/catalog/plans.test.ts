@@ -49,8 +49,11 @@ test("no query of a shard's scans a table or sorts its rows", async () => {
   expect(plans.length).toBeGreaterThan(45);
   // These stop at their first row, read the schema, or copy a table into a snapshot part by part.
   const bounded = /^SELECT 1 FROM versions LIMIT 1$|FROM sqlite_master|^SELECT \S+ AS c0, /;
+  // A virtual table is a list that was bound as JSON, and a subquery has steps of its own.
   const costly = plans.filter(
-    ([query, steps]) => !bounded.test(query) && steps.some((step) => /^SCAN|TEMP B-TREE/.test(step)),
+    ([query, steps]) =>
+      !bounded.test(query) &&
+      steps.some((step) => /^SCAN (?!\w+ VIRTUAL TABLE|\(subquery)|TEMP B-TREE/.test(step)),
   );
   expect(costly).toEqual([]);
 });

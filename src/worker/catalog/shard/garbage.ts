@@ -6,7 +6,7 @@ import { hasOwnBlob, type Piece } from '../../../portable/model/object.ts';
 import { blobName, packName, parseBlobName, parsePackName } from '../../blobs/names.ts';
 import { deleteBlobs, retrying } from '../../blobs/r2.ts';
 import { type Database, fromJson } from '../database.ts';
-import { packByBlob, releasePacked } from './packs.ts';
+import { packByBlob, type Released, releasePacked } from './packs.ts';
 import { pieceById } from './pieces.ts';
 
 /** More than the slowest upload allowed: 5 GiB at the lowest traffic limit takes 15 hours. */
@@ -41,17 +41,15 @@ const dueRows = (db: Database, now: number): Iterable<GarbageRow> =>
     ROWS_A_PASS,
   );
 
-const isSmall = (piece: Piece): boolean => !piece.segments.every(hasOwnBlob);
-
 /** A small piece has no blob to delete. Its bytes go when its pack is compacted, or has nothing else left. */
 function collectSmall(db: Database, now: number): void {
-  const gone: { piece: Piece; urgent: boolean }[] = [];
-  for (const row of dueRows(db, now)) {
-    const piece = fromJson<Piece>(row.piece);
-    if (piece && isSmall(piece)) gone.push({ piece, urgent: row.content !== null });
+  const gone: (Released & { id: string })[] = [];
+  for (const { id, piece, content } of dueRows(db, now)) {
+    const segment = fromJson<Piece>(piece)?.segments[0];
+    if (segment && !hasOwnBlob(segment)) gone.push({ ...segment, id, urgent: content !== null });
   }
   db.transaction(() => {
-    for (const { piece } of gone) db.run('DELETE FROM writes WHERE id = ?', piece.id);
+    for (const { id } of gone) db.run('DELETE FROM writes WHERE id = ?', id);
     releasePacked(db, gone, now);
   });
 }
@@ -64,8 +62,8 @@ export async function collectGarbage(db: Database, blobs: Blobs, now: number): P
   let count = 0;
   for (const row of dueRows(db, now)) {
     const piece = fromJson<Garbage>(row.piece);
-    if (piece && isSmall(piece)) continue;
     const segments = piece?.segments ?? [];
+    if (!segments.every(hasOwnBlob)) continue;
     for (const [index, { binding }] of segments.entries()) {
       if (!names.has(binding)) names.set(binding, []);
       names

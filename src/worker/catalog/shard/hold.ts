@@ -3,7 +3,7 @@ import { type Bytes, MiB } from '../../../portable/lib/bytes.ts';
 import { backoff, MINUTE, SECOND } from '../../../portable/lib/time.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { idFloor, timeOfId } from '../../../portable/model/ids.ts';
-import type { Piece } from '../../../portable/model/object.ts';
+import type { Piece, R2Class } from '../../../portable/model/object.ts';
 import type { Database } from '../database.ts';
 import type { Store } from './store.ts';
 
@@ -29,33 +29,40 @@ interface HeldRows {
 export interface HeldRow {
   id: string;
   size: number;
+  binding: string;
+  r2Class: R2Class;
 }
 
-/** Oldest first. */
-export function heldRows(db: Database): HeldRow[] {
+/** One statement for a list of ids costs a fraction of one statement for each. */
+export const AMONG_IDS = 'id IN (SELECT value FROM json_each(?))';
+
+function selectHeld<Row>(db: Database, columns: string): Row[] {
   const { ids = [], from } = db.get<HeldRows>('held') ?? {};
-  const query = 'SELECT id, length(bytes) AS size FROM writes WHERE bytes IS NOT NULL AND';
+  const query = `SELECT ${columns} FROM writes WHERE bytes IS NOT NULL AND`;
   const listed = ids.filter((id) => from === undefined || id < from);
   return [
-    ...listed.flatMap((id) => db.all<HeldRow>(`${query} id = ?`, id)),
-    ...(from === undefined ? [] : db.all<HeldRow>(`${query} id >= ?`, from)),
+    ...(listed.length ? db.all<Row>(`${query} ${AMONG_IDS}`, JSON.stringify(listed)) : []),
+    ...(from === undefined ? [] : db.all<Row>(`${query} id >= ?`, from)),
   ];
 }
 
-export function heldPiece(db: Database, id: string): { piece: Piece; bytes: Bytes } | undefined {
-  const row = db.first<{ piece: string; bytes: ArrayBuffer }>(
-    'SELECT piece, bytes FROM writes WHERE id = ? AND bytes IS NOT NULL',
-    id,
+/** Oldest first. */
+export const heldRows = (db: Database): HeldRow[] =>
+  selectHeld(
+    db,
+    `id, length(bytes) AS size, piece ->> '$.segments[0].binding' AS binding,
+     piece ->> '$.segments[0].held.r2Class' AS r2Class`,
   );
-  return row && { piece: JSON.parse(row.piece), bytes: new Uint8Array(row.bytes) };
-}
+
+export const isHeld = (db: Database, id: string): boolean =>
+  db.first('SELECT 1 FROM writes WHERE id = ? AND bytes IS NOT NULL', id) !== undefined;
 
 /** The bytes that are nowhere but in this shard. */
 export const heldBytes = (db: Database): { id: string; bytes: Bytes }[] =>
-  heldRows(db).flatMap(({ id }) => {
-    const held = heldPiece(db, id);
-    return held ? [{ id, bytes: held.bytes }] : [];
-  });
+  selectHeld<{ id: string; bytes: ArrayBuffer }>(db, 'id, bytes').map(({ id, bytes }) => ({
+    id,
+    bytes: new Uint8Array(bytes),
+  }));
 
 interface Load {
   rows: HeldRows | undefined;

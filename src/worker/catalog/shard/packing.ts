@@ -3,13 +3,13 @@ import { type Bytes, MiB, toHex } from '../../../portable/lib/bytes.ts';
 import { hash } from '../../../portable/lib/hash.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { newWriteId } from '../../../portable/model/ids.ts';
-import type { PackBlob, Piece, R2Class } from '../../../portable/model/object.ts';
+import type { PackBlob, Segment } from '../../../portable/model/object.ts';
 import { packName } from '../../blobs/names.ts';
 import { encodePack, PACK_FORMAT, type PackEntry } from '../../blobs/pack.ts';
 import { retrying } from '../../blobs/r2.ts';
-import { type Database, toJson } from '../database.ts';
+import type { Database } from '../database.ts';
 import type { Blobs } from './garbage.ts';
-import { type Hold, heldPiece, heldRows } from './hold.ts';
+import { AMONG_IDS, type Hold, heldRows } from './hold.ts';
 import { type Pack, releasePacked, savePack } from './packs.ts';
 import type { Store } from './store.ts';
 
@@ -50,47 +50,56 @@ export async function putPack(
 /** A pack holds one region and one class. */
 function batchesOf(db: Database): Batch[] {
   const batches: Batch[] = [];
-  const query = `SELECT piece ->> '$.segments[0].binding' AS binding, piece ->> '$.segments[0].held.r2Class' AS r2Class
-    FROM writes WHERE id = ?`;
-  for (const { id, size } of heldRows(db)) {
-    for (const { binding, r2Class } of db.all<{ binding: string; r2Class: R2Class }>(query, id)) {
-      const open = batches.findLast((batch) => batch.binding === binding && batch.r2Class === r2Class);
-      if (open && open.bytes + size <= LARGEST_PACK.bytes && open.ids.length < LARGEST_PACK.pieces) {
-        open.ids.push(id);
-        open.bytes += size;
-      } else batches.push({ binding, r2Class, ids: [id], bytes: size });
-    }
+  for (const { id, size, binding, r2Class } of heldRows(db)) {
+    const open = batches.findLast((batch) => batch.binding === binding && batch.r2Class === r2Class);
+    if (open && open.bytes + size <= LARGEST_PACK.bytes && open.ids.length < LARGEST_PACK.pieces) {
+      open.ids.push(id);
+      open.bytes += size;
+    } else batches.push({ binding, r2Class, ids: [id], bytes: size });
   }
   return batches;
 }
 
+function readBatch(db: Database, ids: string[]): { entries: PackEntry[]; contents: Bytes[]; size: number } {
+  const rows = db.all<{ id: string; segment: string; bytes: ArrayBuffer }>(
+    `SELECT id, piece -> '$.segments[0]' AS segment, bytes FROM writes WHERE bytes IS NOT NULL AND ${AMONG_IDS}`,
+    JSON.stringify(ids),
+  );
+  let end = 0;
+  const entries = rows.map(({ id, segment }) => {
+    const { size, md5, held }: Required<Segment> = JSON.parse(segment);
+    end += size;
+    return { id, ...held.label, offset: end - size, size, md5 };
+  });
+  return { entries, contents: rows.map(({ bytes }) => new Uint8Array(bytes)), size: end };
+}
+
+/** Gives the ids of the pieces that were still held. */
+function placeInPack(db: Database, packId: string, entries: PackEntry[]): Set<string> {
+  const placed = db.all<{ id: string }>(
+    `UPDATE writes SET bytes = NULL, piece = json_set(
+       json_remove(piece, '$.segments[0].held'), '$.segments[0].pack', json_object('id', ?, 'offset', offsets.value)
+     ) FROM json_each(?) AS offsets WHERE writes.id = offsets.key AND bytes IS NOT NULL RETURNING writes.id`,
+    packId,
+    JSON.stringify(Object.fromEntries(entries.map(({ id, offset }) => [id, offset]))),
+  );
+  return new Set(placed.map(({ id }) => id));
+}
+
 async function writePack(host: PackHost, { binding, r2Class, ids }: Batch): Promise<void> {
   const { db } = host.store();
-  const members: { piece: Piece; entry: PackEntry; bytes: Bytes }[] = [];
-  let live = 0;
-  for (const id of ids) {
-    const held = heldPiece(db, id);
-    const segment = held?.piece.segments[0];
-    if (!held || !segment?.held) continue;
-    const { size, md5 } = segment;
-    members.push({ ...held, entry: { id, ...segment.held.label, offset: live, size, md5 } });
-    live += size;
-  }
-  if (!members.length) return;
-  const entries = members.map(({ entry }) => entry);
-  const contents = members.map(({ bytes }) => bytes);
+  const { entries, contents, size: live } = readBatch(db, ids);
+  if (!entries.length) return;
   const blob = await putPack(host, { binding, r2Class }, entries, contents);
   db.transaction(() => {
     savePack(db, { id: blob.id, binding, r2Class, blob, live, dead: [], holes: [] });
-    const gone: { piece: Piece; urgent: boolean }[] = [];
-    for (const { piece: held, entry } of members) {
-      const { id, size, md5, offset } = entry;
-      const piece = { ...held, segments: [{ binding, size, md5, pack: { id: blob.id, offset } }] };
-      if (!db.first('SELECT 1 FROM writes WHERE id = ? AND bytes IS NOT NULL', id))
-        gone.push({ piece, urgent: false });
-      else db.run('UPDATE writes SET piece = ?, bytes = NULL WHERE id = ?', toJson(piece), id);
-    }
-    releasePacked(db, gone, Date.now());
+    const placed = placeInPack(db, blob.id, entries);
+    const gone = entries.filter(({ id }) => !placed.has(id));
+    releasePacked(
+      db,
+      gone.map(({ offset, size }) => ({ pack: { id: blob.id, offset }, size })),
+      Date.now(),
+    );
   });
 }
 

@@ -1,7 +1,7 @@
 // The `packs` table. A piece names its pack and the offset at which it was first written there. Compaction gives the
 // pack a new blob with holes cut out, and changes only the pack's row, however many pieces have moved.
 import { DAY, HOUR } from '../../../portable/lib/time.ts';
-import type { PackBlob, PackPlace, Piece, R2Class } from '../../../portable/model/object.ts';
+import type { PackBlob, PackPlace, R2Class, Segment } from '../../../portable/model/object.ts';
 import { type Database, toJson } from '../database.ts';
 
 /** Waiting lets one rewrite of a pack serve many deletes. */
@@ -83,22 +83,21 @@ export function discardPackBlob(db: Database, { binding, blob }: Pack, at: numbe
   );
 }
 
-/**
- * Takes pieces whose records have gone out of their packs. A pack with nothing left is garbage at once. `urgent` are
- * the parts of larger objects, which may have waited for days in the queue already.
- */
-export function releasePacked(db: Database, gone: { piece: Piece; urgent: boolean }[], now: number): void {
+/** A segment whose record has gone. The part of a larger object is `urgent`: it may have waited for days already. */
+export type Released = Pick<Segment, 'pack' | 'size'> & { urgent?: boolean };
+
+/** Takes segments out of their packs. A pack with nothing left is garbage at once. */
+export function releasePacked(db: Database, gone: Released[], now: number): void {
   const packs = new Map<string, Pack>();
-  for (const { piece, urgent } of gone) {
-    const [segment] = piece.segments;
-    if (!segment?.pack) continue;
-    const { id, offset } = segment.pack;
+  for (const { pack: place, size, urgent } of gone) {
+    if (!place) continue;
+    const { id, offset } = place;
     const pack = packs.get(id) ?? packById(db, id);
     // After a recovery that lacked part of the journal, a piece can be released a second time.
     if (!pack || covers(pack.dead, offset) || covers(pack.holes, offset)) continue;
     packs.set(id, pack);
-    pack.live -= segment.size;
-    pack.dead = joinExtents([...pack.dead, [offset, segment.size]]);
+    pack.live -= size;
+    pack.dead = joinExtents([...pack.dead, [offset, size]]);
     const wait = urgent || total(pack.dead) >= pack.live ? COMPACT_SOON : COMPACT_WITHIN;
     pack.compactAt = Math.min(pack.compactAt ?? Number.POSITIVE_INFINITY, now + wait);
   }

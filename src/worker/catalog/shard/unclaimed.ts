@@ -8,7 +8,7 @@ import { readPackIndex } from '../../blobs/pack.ts';
 import { deleteBlobs, retrying } from '../../blobs/r2.ts';
 import type { Database } from '../database.ts';
 import { type Blobs, recordedBinding } from './garbage.ts';
-import { heldPiece } from './hold.ts';
+import { isHeld } from './hold.ts';
 import { blobsOf, type MaintenanceHost } from './maintenance.ts';
 import { locate } from './packs.ts';
 import { pieceById } from './pieces.ts';
@@ -44,7 +44,7 @@ async function unclaimedBlobs(host: MaintenanceHost, { binding, since = 0, after
 /** A pack that was written after the journal can hold pieces which the records have elsewhere. */
 async function hasBytesOf(db: Database, blobs: Blobs, id: string, packExists: Map<string, boolean>) {
   const segment = pieceById(db, id)?.segments[0];
-  if (!segment?.pack) return heldPiece(db, id) !== undefined;
+  if (!segment?.pack) return isHeld(db, id);
   const blob = locate(db, segment.pack);
   if (!blob) return false;
   const name = packName(blobs.prefix, blob.id);
