@@ -29,7 +29,7 @@ export class Catalog {
   /** A shard has agreed that the settings are current. */
   confirmed = false;
   /** A call may have taken effect without our hearing of it. */
-  doubted = false;
+  hasLostReply = false;
   /** The keys that the request was decided on, for the shard to check. */
   readonly keys: RememberedKeys;
   readonly #env: CatalogEnv;
@@ -42,7 +42,7 @@ export class Catalog {
 
   at(index: number): Caller<ShardApi> {
     const onFault = () => {
-      this.doubted = true;
+      this.hasLostReply = true;
     };
     const call = shardAt(this.#env, this.bucket, index, onFault, this.keys);
     return async (name, input) => {

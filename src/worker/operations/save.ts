@@ -128,7 +128,7 @@ export async function saveAdmitted<Result>(
       try {
         return await (limits ? limits.spend(piece.size, () => plan.commit(piece)) : plan.commit(piece));
       } finally {
-        mayBeRecorded ||= catalog.doubted;
+        mayBeRecorded ||= catalog.hasLostReply;
       }
     });
 

@@ -138,6 +138,8 @@ export const MIGRATIONS = [
      PRIMARY KEY (destination, subject, generation)
    ) WITHOUT ROWID;
    CREATE INDEX outbox_by_state ON outbox (destination, state, due_at);
+   -- The ids of the mirrors that it has reached. NULL on one that format 1 mirrored, which counts for all.
+   ALTER TABLE versions ADD COLUMN mirrored_to TEXT;
    -- The ids of the mirrors that have a newer version, which has been deleted here.
    ALTER TABLE versions ADD COLUMN outdated_for TEXT;
 
