@@ -5,7 +5,7 @@ import * as v from 'valibot';
 import { WEBHOOK_INPUTS, type WebhookResults } from './admin-webhooks.ts';
 import { BACKUP_INPUTS, type BackupResults } from './backup.ts';
 import type { CallbackSummary } from './callback.ts';
-import type { DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
+import type { AccountSummary, DialectName, KeySummary, KmsKeySummary } from './credentials.ts';
 import type { Amount, ImportProblem, ImportStatus } from './import.ts';
 import type { LinkSummary } from './link.ts';
 import type { BucketUsage, Quota } from './usage.ts';
@@ -20,6 +20,8 @@ const atLeast = (least: number) => v.pipe(v.number(), v.safeInteger(), v.minValu
 const flag = v.optional(v.boolean(), false);
 const bucket = v.string();
 const url = v.pipe(v.string(), v.maxLength(1024));
+const email = matching(/^[^\s@]{1,64}@[^\s@]{1,190}$/, 'use an address like name@example.com');
+const label = matching(/^\P{Cc}{1,100}$/u, 'use 1 to 100 characters on one line');
 const kmsKey = v.strictObject({ account: name, name });
 const mirror = v.strictObject({ bucket, name });
 /** Null lifts a limit, and one that is not named stays. */
@@ -30,13 +32,34 @@ export const ADMIN_INPUTS = {
   ...BACKUP_INPUTS,
   'key.create': v.strictObject({
     account: name,
-    email: v.optional(matching(/^[^\s@]{1,64}@[^\s@]{1,190}$/, 'use an address like name@example.com')),
+    email: v.optional(email),
+    label: v.optional(label),
     accessKeyId: v.optional(accessKeyId),
     secretAccessKey: v.optional(secret),
     policy: v.optional(v.string()),
     requestsPerSecond: v.optional(atLeast(1)),
     bytesPerSecond: v.optional(atLeast(1024)),
   }),
+  /** What is absent stays, and `null` takes it away. */
+  'key.update': v.strictObject({
+    accessKeyId,
+    account: v.optional(name),
+    email: v.optional(email),
+    secretAccessKey: v.optional(secret),
+    label: v.nullish(label),
+    policy: v.nullish(v.string()),
+    requestsPerSecond: v.nullish(atLeast(1)),
+    bytesPerSecond: v.nullish(atLeast(1024)),
+  }),
+  'key.rotate': v.strictObject({
+    accessKeyId,
+    secretAccessKey: v.optional(secret),
+    overlapSeconds: atLeast(0),
+  }),
+  'account.create': v.strictObject({ account: name }),
+  'account.list': v.strictObject({}),
+  'bucket.list': v.strictObject({ cursor: v.optional(v.string()) }),
+  'bucket.status': v.strictObject({ bucket }),
   'key.list': v.strictObject({ account: v.optional(name) }),
   'key.revoke': v.strictObject({ accessKeyId }),
   'link.list': v.strictObject({ bucket: v.optional(bucket), all: flag, cursor: v.optional(v.string()) }),
@@ -142,6 +165,20 @@ export interface RegionSummary {
 
 export interface AdminResults extends WebhookResults, BackupResults {
   'key.create': KeySummary & { secretAccessKey: string; warning?: string };
+  'key.update': KeySummary;
+  'key.rotate': KeySummary & { secretAccessKey: string };
+  'account.create': { account: string; existed: boolean };
+  'account.list': AccountSummary[];
+  /** Of every account. Call again with `cursor` until there is none. */
+  'bucket.list': { buckets: { name: string; owner: string; createdAt: number }[]; cursor?: string };
+  'bucket.status': {
+    owner: string;
+    createdAt: number;
+    shards: number;
+    mirrors: string[];
+    webhooks: string[];
+    callbacks: string[];
+  };
   'key.list': KeySummary[];
   'key.revoke': KeySummary;
   /** Call either again with `cursor` until there is none. */

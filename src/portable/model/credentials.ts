@@ -2,6 +2,9 @@ export type DialectName = 's3' | 'cos' | 'oss';
 
 export const ROOT_ACCOUNT = 'root';
 
+/** With it, the root key acts for the account that it names. */
+export const ACCOUNT_HEADER = 'x-putgate-account';
+
 export interface Credentials {
   accessKeyId: string;
   secretAccessKey: string;
@@ -13,12 +16,22 @@ export interface Account {
   email?: string;
 }
 
+export interface AccountSummary extends Account {
+  /** Those that are not revoked. */
+  keys: number;
+  buckets: number;
+}
+
 /** What `putgate key list` shows of a key. */
 export interface KeySummary {
   accessKeyId: string;
   account: string;
   createdAt: number;
   revokedAt?: number;
+  /** The owner's note of what it is for. */
+  label?: string;
+  /** After a rotation, when the secret before stops working. */
+  previousSecretUntil?: number;
   /** S3's policy JSON. */
   policy?: string;
   requestsPerSecond?: number;
@@ -27,6 +40,7 @@ export interface KeySummary {
 
 export interface KeyRecord extends KeySummary {
   sealedSecret: string;
+  sealedPreviousSecret?: string;
   /** New with each change to the record, so that a shard can tell a Worker's copy is out of date. */
   revision?: string;
   /** When an earlier key with this id was revoked. Its tokens stay dead. */

@@ -1,6 +1,7 @@
 // The one decision: may this principal do this? It reads nothing but its arguments.
 import type { Acl, Permission } from '../../portable/model/acl.ts';
-import { aclsAreOff } from '../../portable/model/bucket.ts';
+import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
+import { ROOT_ACCOUNT } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { SizeRange } from '../../portable/model/payload.ts';
 import type { Action } from './actions.ts';
@@ -8,7 +9,7 @@ import { SIZE_KEY } from './condition-keys.ts';
 import { requestFacts } from './facts.ts';
 import type { Need } from './permissions.ts';
 import { bucketPolicy, credentialPolicy, evaluate, type Policy, type Question } from './policy.ts';
-import { withinScope } from './principal.ts';
+import { type Principal, withinScope } from './principal.ts';
 import { privilegeOf } from './privileges.ts';
 import type { Situation } from './situation.ts';
 
@@ -119,7 +120,18 @@ function decideAtSize(situation: Situation, need: Need, size?: number): Decision
     if (byObject || (acl && grants(acl, grant[1], situation))) return { allowed: true, by: 'acl' };
   }
   const who = principal ? `The account ${principal.account}` : 'An unsigned request';
-  return { allowed: false, final: false, reason: `${who} is not allowed s3:${action} here.` };
+  return {
+    allowed: false,
+    final: false,
+    reason: `${who} is not allowed s3:${action} here.${ownerNote(principal, bucket)}`,
+  };
+}
+
+/** The usual cause of a refusal. Only root is told an account's name, and root's own is no secret. */
+function ownerNote(principal: Principal | undefined, { owner }: BucketSettings): string {
+  if (!principal || principal.account === owner) return '';
+  const isNamed = principal.isRoot || owner === ROOT_ACCOUNT;
+  return ` The bucket belongs to ${isNamed ? `the account ${owner}` : 'another account'}.`;
 }
 
 /**

@@ -3,6 +3,7 @@ import { quote } from '../../portable/lib/text.ts';
 import { ADMIN_INPUTS, type AdminCommand } from '../../portable/model/admin.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Services } from '../operations/services.ts';
+import { ACCOUNT_COMMANDS } from './accounts.ts';
 import { BACKUP_COMMANDS } from './backup.ts';
 import { CALLBACK_COMMANDS } from './callbacks.ts';
 import type { Handlers } from './handler.ts';
@@ -19,6 +20,7 @@ import { VERIFY_COMMANDS } from './verify.ts';
 import { WEBHOOK_COMMANDS } from './webhooks.ts';
 
 const COMMANDS: Handlers<AdminCommand> = {
+  ...ACCOUNT_COMMANDS,
   ...CALLBACK_COMMANDS,
   ...BACKUP_COMMANDS,
   ...RECOVERY_COMMANDS,

@@ -1,15 +1,22 @@
 import { randomBytes, toBase64, toHex } from '../../portable/lib/bytes.ts';
-import { SECOND, sleep, wholeSeconds } from '../../portable/lib/time.ts';
+import { DAY, SECOND, sleep, wholeSeconds } from '../../portable/lib/time.ts';
 import type { KeyRecord, KeySummary } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
+import type { Settings } from '../../portable/model/settings.ts';
 import { checkPolicy } from '../access/policy-checks.ts';
+import type { KeyChange } from '../catalog/registry/accounts.ts';
 import { registryOf } from '../catalog/stubs.ts';
+import type { Services } from '../operations/services.ts';
+import { checkAccountName } from './accounts.ts';
 import type { HandlersOf } from './handler.ts';
 
-const summary = ({ sealedSecret: _, tokensValidFrom: __, ...shown }: KeyRecord): KeySummary => shown;
+const summary = ({ sealedSecret, sealedPreviousSecret, tokensValidFrom, ...shown }: KeyRecord): KeySummary =>
+  shown;
 
 // Letters and digits only, so that it needs no quoting and cannot pass for a flag.
 const newSecret = (): string => toBase64(randomBytes(60)).replace(/[+/]/g, '').slice(0, 40);
+
+const MAX_OVERLAP = 366 * DAY;
 
 const REUSED_ID =
   'A key with this id was revoked before. Its tokens and dated presigned URLs stay dead. If the secret is the same, ' +
@@ -19,6 +26,27 @@ const REUSED_ID =
 async function outlastRevocation(revokedAt: number): Promise<void> {
   const waitMs = wholeSeconds(revokedAt) + 2 * SECOND - Date.now();
   if (waitMs > 0) await sleep(Math.min(waitMs, 2 * SECOND));
+}
+
+function checkNotRoot({ rootAccessKey }: Settings, accessKeyId: string): void {
+  if (accessKeyId !== rootAccessKey) return;
+  fail(
+    'InvalidArgument',
+    'The root key is a setting. Change PUTGATE_ACCESS_KEY and PUTGATE_SECRET_KEY to replace it.',
+  );
+}
+
+async function change(
+  { env, settings, directory, master }: Services,
+  id: string,
+  secret: string | undefined,
+  given: Omit<KeyChange, 'id'>,
+): Promise<KeySummary> {
+  checkNotRoot(settings, id);
+  const sealedSecret = secret && (await master.seal(secret, `access key ${id}`));
+  const key = await registryOf(env)('changeKey', { ...given, id, sealedSecret });
+  directory.forgetAccessKey(id);
+  return summary(key);
 }
 
 export const KEY_COMMANDS: HandlersOf<'key'> = {
@@ -33,8 +61,7 @@ export const KEY_COMMANDS: HandlersOf<'key'> = {
       fail('InvalidArgument', 'Choose both the access key and its secret, or neither.');
     if (accessKeyId === settings.rootAccessKey)
       fail('InvalidArgument', "That is the root key's id. Choose another.");
-    if (rest.account === 'anonymous')
-      fail('InvalidArgument', 'Policies use "anonymous" for unsigned requests. Choose another account.');
+    checkAccountName(rest.account);
     if (rest.policy !== undefined) checkPolicy(rest.policy);
     const sealedSecret = await master.seal(secretAccessKey, `access key ${accessKeyId}`);
     const key = { accessKeyId, ...rest, createdAt: Date.now(), sealedSecret };
@@ -43,15 +70,25 @@ export const KEY_COMMANDS: HandlersOf<'key'> = {
     return { ...summary(key), secretAccessKey, ...(revokedAt && { warning: REUSED_ID }) };
   },
 
+  'key.update'(services, { accessKeyId, secretAccessKey, email, ...fields }) {
+    checkAccountName(fields.account);
+    if (typeof fields.policy === 'string') checkPolicy(fields.policy);
+    return change(services, accessKeyId, secretAccessKey, { fields, email });
+  },
+
+  async 'key.rotate'(services, { accessKeyId, secretAccessKey = newSecret(), overlapSeconds }) {
+    const overlapMs = overlapSeconds * SECOND;
+    if (overlapMs > MAX_OVERLAP) fail('InvalidArgument', 'The overlap can be a year at most.');
+    return {
+      ...(await change(services, accessKeyId, secretAccessKey, { fields: {}, overlapMs })),
+      secretAccessKey,
+    };
+  },
+
   'key.list': async ({ env }, input) => (await registryOf(env)('listKeys', input)).map(summary),
 
   async 'key.revoke'({ env, settings, directory }, { accessKeyId }) {
-    if (accessKeyId === settings.rootAccessKey) {
-      fail(
-        'InvalidArgument',
-        'The root key is a setting. Change PUTGATE_ACCESS_KEY and PUTGATE_SECRET_KEY to replace it.',
-      );
-    }
+    checkNotRoot(settings, accessKeyId);
     const key = await registryOf(env)('revokeKey', accessKeyId);
     directory.forgetAccessKey(accessKeyId);
     return summary(key);

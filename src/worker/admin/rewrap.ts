@@ -17,8 +17,9 @@ type Stage = (services: Services, after: string) => Promise<{ rewrapped: number;
 const accessKeys: Stage = async ({ env, master }, after) => {
   const page = await registryOf(env)('listKeys', { after, limit: KEYS_A_CALL });
   const live = page.filter((key) => !key.revokedAt);
-  for (const { accessKeyId: id, sealedSecret: from } of live) {
-    await registryOf(env)('resealKey', { id, from, to: await master.reseal(from, `access key ${id}`) });
+  for (const { accessKeyId: id, sealedSecret, sealedPreviousSecret } of live) {
+    for (const from of sealedPreviousSecret ? [sealedSecret, sealedPreviousSecret] : [sealedSecret])
+      await registryOf(env)('resealKey', { id, from, to: await master.reseal(from, `access key ${id}`) });
   }
   const last = page[KEYS_A_CALL - 1];
   return { rewrapped: live.length, cursor: last ? `keys:${last.accessKeyId}` : 'kms:' };

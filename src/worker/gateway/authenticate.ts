@@ -11,7 +11,8 @@ import { pathStyle } from './address.ts';
 
 interface Signer {
   principal: Principal;
-  secret: string;
+  /** The current secret, and during a rotation's overlap the one before it. */
+  secrets: string[];
   /** When an earlier key with this id was revoked. What was signed before then stays dead. */
   tokensValidFrom?: number;
 }
@@ -24,15 +25,19 @@ async function permanentKey(services: Services, accessKeyId: string, freshness: 
   if (accessKeyId === settings.rootAccessKey) {
     return {
       principal: { account: ROOT_ACCOUNT, accessKeyId, isRoot: true },
-      secret: settings.rootSecretKey,
+      secrets: [settings.rootSecretKey],
     };
   }
   const { value: key, readAt } = (await directory.accessKey(accessKeyId, freshness)) ?? unknownKey();
   const record = { id: accessKeyId, revision: key.revision, readAt };
   const { account, policy, requestsPerSecond, bytesPerSecond, tokensValidFrom } = key;
+  const purpose = `access key ${accessKeyId}` as const;
+  const secrets = [await master.openText(key.sealedSecret, purpose)];
+  if (key.sealedPreviousSecret && Date.now() < (key.previousSecretUntil ?? 0))
+    secrets.push(await master.openText(key.sealedPreviousSecret, purpose));
   return {
     principal: { account, accessKeyId, isRoot: false, policy, requestsPerSecond, bytesPerSecond, record },
-    secret: await master.openText(key.sealedSecret, `access key ${accessKeyId}`),
+    secrets,
     tokensValidFrom,
   };
 }
@@ -59,8 +64,21 @@ export async function signerOf(
       tokenPolicy: claims.policy,
       scope: claims.scope,
     },
-    secret: await tokenSecret(parent.secret, sessionToken),
+    secrets: await Promise.all(parent.secrets.map((secret) => tokenSecret(secret, sessionToken))),
   };
+}
+
+/** Gives the secret that `verify` accepts, and what it made of it. */
+export async function matchSecret<Result>(
+  [secret = '', ...others]: readonly string[],
+  verify: (secret: string) => Promise<Result>,
+): Promise<{ secret: string; result: Result }> {
+  try {
+    return { secret, result: await verify(secret) };
+  } catch (error) {
+    if (!others.length || !isKind(error, 'SignatureDoesNotMatch')) throw error;
+    return matchSecret(others, verify);
+  }
 }
 
 /** Reads a request's key again, and gives its rights as they are now. Throws if it no longer stands. */
@@ -82,19 +100,18 @@ async function checkSignature<Result>(
       fail('InvalidAccessKeyId', 'The URL is dated before its key was revoked. Sign it again.');
   };
   let signer = await read('any');
-  const result = await verify(signer.secret).catch(async (error) => {
+  const { secret, result } = await matchSecret(signer.secrets, verify).catch(async (error) => {
     if (!signer.principal.record || !isKind(error, 'SignatureDoesNotMatch')) throw error;
-    const { secret } = signer;
     signer = await read('fresh');
-    if (equalSecrets(secret, signer.secret)) throw error;
-    return verify(signer.secret);
+    return matchSecret(signer.secrets, verify);
   });
   checkNotRevoked(signer);
   const renew: Renew = async (freshness) => {
     const current = await read(freshness);
-    const { principal, secret } = current;
+    const { principal, secrets } = current;
     checkNotRevoked(current);
-    const isSame = equalSecrets(secret, signer.secret) && principal.account === signer.principal.account;
+    const isSame =
+      secrets.some((each) => equalSecrets(each, secret)) && principal.account === signer.principal.account;
     return isSame ? principal : unknownKey();
   };
   return { principal: signer.principal, renew, result };

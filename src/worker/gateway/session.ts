@@ -1,6 +1,7 @@
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { checkCallbackUrls } from '../../portable/model/callback.ts';
+import { ACCOUNT_HEADER } from '../../portable/model/credentials.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
 import { tokenRevoked } from '../../portable/model/link.ts';
 import { readThroughOf } from '../../portable/model/mirror.ts';
@@ -27,6 +28,7 @@ import { originGuard } from '../read-through/guard.ts';
 import { performReadingThrough } from '../read-through/operations.ts';
 import { Incoming } from '../stream/incoming.ts';
 import { steadyRate, type Throttle, untilHangUp } from '../stream/pace.ts';
+import { actAs } from './act-as.ts';
 import { edgeFacts } from './address.ts';
 import type { RequestContext } from './context.ts';
 import { type Admission, Gate } from './gate.ts';
@@ -49,6 +51,7 @@ export class Session implements Call {
   readonly #operation: OperationName;
   readonly #input: Intent;
   readonly #expectedOwner: string | undefined;
+  readonly #actingFor: string | undefined;
   readonly #gate: Gate;
   #catalog: Catalog | undefined;
   #isFresh = false;
@@ -65,6 +68,7 @@ export class Session implements Call {
     this.#operation = operation;
     this.#input = input;
     this.#expectedOwner = wire.take('expected-bucket-owner');
+    this.#actingFor = wire.takeNamed(ACCOUNT_HEADER);
     this.#gate = new Gate(context.requester, this);
     this.services = context.services;
     this.lease = context.lease;
@@ -114,6 +118,7 @@ export class Session implements Call {
   async run(): Promise<unknown> {
     const rule: Rule = PERMISSIONS[this.#operation];
     const perform = () => OPERATIONS[this.#operation](this, this.#input as never);
+    if (this.#actingFor) await actAs(this.#context, this.#actingFor);
     if (rule.on === 'account') {
       await this.#renewKey('recent');
       await this.#applyKeyLimits();

@@ -14,7 +14,7 @@ import type { StsService } from '../dialects/sts/service.ts';
 import { tencentSts } from '../dialects/sts/tencent.ts';
 import { Wire } from '../dialects/wire.ts';
 import { type Address, messageOf } from './address.ts';
-import { signerOf } from './authenticate.ts';
+import { matchSecret, signerOf } from './authenticate.ts';
 import type { RequestContext } from './context.ts';
 import { admitRequest } from './key-limits.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
@@ -62,8 +62,9 @@ async function answer(
   const { parameters } = message;
   const { claim, action = '' } = service.read(message);
   checkSkew(claim.signedAt, Date.now());
-  const { principal, secret } = await signerOf(services, claim.accessKeyId, claim.sessionToken);
-  await claim.verify(secret);
+  const { principal, secrets } = await signerOf(services, claim.accessKeyId, claim.sessionToken);
+  // The token rests on the secret that signed, so that it ends with that secret.
+  const { secret } = await matchSecret(secrets, async (each) => claim.verify(each));
   requester.principal = principal;
   await admitRequest(services.env, principal);
   const rules = actionOf(service, action, parameters);

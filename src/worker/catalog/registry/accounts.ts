@@ -1,9 +1,11 @@
 import { quote } from '../../../portable/lib/text.ts';
-import type { Account, KeyRecord } from '../../../portable/model/credentials.ts';
+import type { Account, AccountSummary, KeyRecord } from '../../../portable/model/credentials.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Database } from '../database.ts';
 import { accessKeyOf } from '../stubs.ts';
 import type { RegistryContext } from './context.ts';
+
+const NO_OVERLAP = { sealedPreviousSecret: undefined, previousSecretUntil: undefined };
 
 function findKey(db: Database, id: string): KeyRecord | undefined {
   const row = db.first<{ record: string }>('SELECT record FROM access_keys WHERE id = ?', id);
@@ -56,11 +58,68 @@ export function createKey(
 export function revokeKey(id: string, { db, env, serial }: RegistryContext): Promise<KeyRecord> {
   return serial.run(async () => {
     const key = findKey(db, id) ?? fail('NoSuchEntity', `There is no key ${id}. See: putgate key list`);
-    const revoked = { ...key, sealedSecret: '', revokedAt: key.revokedAt ?? Date.now() };
+    const revoked = { ...key, ...NO_OVERLAP, sealedSecret: '', revokedAt: key.revokedAt ?? Date.now() };
     await accessKeyOf(env, id)('write', revoked);
     listKey(db, revoked);
     return revoked;
   });
+}
+
+type Changeable = Pick<KeyRecord, 'label' | 'policy' | 'requestsPerSecond' | 'bytesPerSecond'>;
+
+export interface KeyChange {
+  id: string;
+  /** `null` takes a field away. */
+  fields: { account?: string } & { [Name in keyof Changeable]?: Changeable[Name] | null };
+  email?: string;
+  sealedSecret?: string;
+  /** How long the secret that `sealedSecret` replaces goes on working. */
+  overlapMs?: number;
+}
+
+export function changeKey(
+  { id, fields, email, sealedSecret, overlapMs }: KeyChange,
+  { db, env, serial }: RegistryContext,
+): Promise<KeyRecord> {
+  return serial.run(async () => {
+    const key = findKey(db, id) ?? fail('NoSuchEntity', `There is no key ${id}. See: putgate key list`);
+    if (key.revokedAt) fail('InvalidArgument', `The key ${id} is revoked. Create a new one.`);
+    const changed = { ...key };
+    for (const [name, value] of Object.entries(fields)) {
+      if (value !== undefined) Object.assign(changed, { [name]: value ?? undefined });
+    }
+    // The same sealed text again is a repeat of this call, and must not push the old secret out.
+    if (sealedSecret && sealedSecret !== key.sealedSecret) {
+      const overlap = overlapMs && {
+        sealedPreviousSecret: key.sealedSecret,
+        previousSecretUntil: Date.now() + overlapMs,
+      };
+      Object.assign(changed, { sealedSecret }, overlap || NO_OVERLAP);
+    }
+    saveAccount(db, { id: changed.account, email });
+    await accessKeyOf(env, id)('write', changed);
+    listKey(db, changed);
+    return changed;
+  });
+}
+
+export const hasAccount = (id: string, { db }: RegistryContext): boolean =>
+  db.first('SELECT 1 FROM accounts WHERE id = ?', id) !== undefined;
+
+export function createAccount(account: string, context: RegistryContext) {
+  const existed = hasAccount(account, context);
+  if (!existed) saveAccount(context.db, { id: account });
+  return { account, existed };
+}
+
+export function listAccounts(_: null, { db }: RegistryContext): AccountSummary[] {
+  const rows = db.all<Omit<AccountSummary, 'email'> & { email: string | null }>(
+    `SELECT id, email,
+       (SELECT count(*) FROM access_keys WHERE account = accounts.id AND record ->> '$.revokedAt' IS NULL) AS keys,
+       (SELECT count(*) FROM buckets WHERE owner = accounts.id) AS buckets
+     FROM accounts ORDER BY id`,
+  );
+  return rows.map((row) => ({ ...row, email: row.email ?? undefined }));
 }
 
 export function resealKey(
@@ -69,8 +128,9 @@ export function resealKey(
 ) {
   return serial.run(async () => {
     const key = findKey(db, change.id);
-    if (key?.sealedSecret !== change.from) return;
-    const resealed = { ...key, sealedSecret: change.to };
+    const field = key?.sealedSecret === change.from ? 'sealedSecret' : 'sealedPreviousSecret';
+    if (key?.[field] !== change.from) return;
+    const resealed = { ...key, [field]: change.to };
     await accessKeyOf(env, change.id)('write', resealed);
     listKey(db, resealed);
   });

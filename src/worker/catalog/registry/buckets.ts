@@ -48,3 +48,10 @@ export function bucketNames(
     .all<{ name: string }>('SELECT name FROM buckets WHERE name > ? ORDER BY name LIMIT ?', after, limit)
     .map((row) => row.name);
 }
+
+export const allBuckets = ({ after, limit }: { after: string; limit: number }, { db }: RegistryContext) =>
+  db.all<{ name: string; owner: string; createdAt: number }>(
+    'SELECT name, owner, created_at AS createdAt FROM buckets WHERE name > ? ORDER BY name LIMIT ?',
+    after,
+    limit,
+  );
