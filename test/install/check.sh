@@ -40,6 +40,7 @@ check() {
 
   cp "$checkout/test/install/consumer/"* .
   node presign.mjs
+  node app.mjs
   "$checkout/node_modules/.bin/tsc" --project .
   $putgate init gateway --region enam --region europe=weur:eu >/dev/null
   $putgate deploy --config gateway/wrangler.toml --dry-run >deploy.log 2>&1 || { cat deploy.log; exit 1; }

@@ -17,11 +17,13 @@ const ZIP = Buffer.concat([Buffer.from('504b0304140000000000', 'hex'), Buffer.al
 const OLD_OFFICE = Buffer.concat([Buffer.from('d0cf11e0a1b11ae1', 'hex'), Buffer.alloc(600)]);
 const DOCX = 'application/vnd.openxmlformats-officedocument.wordprocessingml.document';
 const UNKNOWN = Buffer.from('0102030405060708090a', 'hex');
+const TIFF = Buffer.concat([Buffer.from('49492a0000800000', 'hex'), Buffer.alloc(40_000)]);
 const WAV = Buffer.from('RIFF\x24\0\0\0WAVEfmt \x10\0\0\0', 'latin1');
 
 test.each([
   ['a PNG', 'image/*', 'image/png', png(), '200'],
   ['a PNG with much before its pixels', 'image/png', 'IMAGE/PNG; q=1', png({ padding: 2 * MiB }), '200'],
+  ['a TIFF with its directory at the end', 'image/*', 'image/tiff', TIFF, '200'],
   ['a PNG that is called a JPEG', 'image/*', 'image/jpeg', png(), '200'],
   ['the same where only JPEGs may go', 'image/jpeg', 'image/jpeg', png(), DENIED],
   ['a PNG that is called HTML', 'image/*', 'text/html', png(), DENIED],

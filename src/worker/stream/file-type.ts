@@ -7,7 +7,10 @@ import type { Blocks } from '../../portable/model/payload.ts';
 /** How much of a file is looked at. It is less than the smallest part of any dialect. */
 export const HEAD_SIZE = 16 * KiB;
 
-const RECOGNIZABLE = new Set(Array.from(supportedMimeTypes, bareType));
+/** Disk images have their signature further in than we look. */
+const RECOGNIZABLE = new Set(
+  Array.from(supportedMimeTypes, bareType).filter((type) => !/iso9660|diskimage/.test(type)),
+);
 const TEXT_TYPE = /^text\/|[/+](json|xml|yaml)$|^application\/(x-ndjson|javascript|sql|x-subrip)$/;
 
 /** Formats that share a container, so that their first bytes may not tell them apart. */
@@ -26,7 +29,9 @@ const CONTAINED: [container: RegExp, format: RegExp][] = [
 export async function detectType(head: Bytes): Promise<string | undefined> {
   // The library throws on some damaged files, which are then simply not recognized.
   const found = await fileTypeFromBuffer(head.subarray(0, HEAD_SIZE)).catch(() => undefined);
-  return found && bareType(found.mime);
+  if (found) return bareType(found.mime);
+  // It also wants to read a TIFF's directory, which most programs write at the file's end.
+  return /^(II\*\0|MM\0\*)/.test(String.fromCharCode(...head.subarray(0, 4))) ? 'image/tiff' : undefined;
 }
 
 /** In any encoding: it has a UTF-16 byte-order mark, or none of the control characters that text never has. */
@@ -54,7 +59,9 @@ export async function identify(
   if (detected) {
     if (allowsType(patterns, detected)) return { type: detected };
     const isInside = CONTAINED.some(
-      ([container, format]) => container.test(detected) && format.test(declared),
+      ([container, format]) =>
+        (container.test(detected) && format.test(declared)) ||
+        (format.test(detected) && container.test(canonicalType(declared))),
     );
     return isInside ? { type: declared } : { problem: `its first bytes are those of ${detected}` };
   }
