@@ -19,6 +19,9 @@ import { addPut } from './commands/put.ts';
 import { addRecover } from './commands/recover.ts';
 import { addRegion } from './commands/region.ts';
 import { addServe } from './commands/serve.ts';
+import { addStat } from './commands/stat.ts';
+import { addUndelete } from './commands/undelete.ts';
+import { addUploads } from './commands/uploads.ts';
 import { addUsage } from './commands/usage.ts';
 import { addVerify } from './commands/verify.ts';
 import { addWebhook } from './commands/webhook.ts';
@@ -28,7 +31,7 @@ import { reportFailure, useJson } from './terminal/output.ts';
 
 const GROUPS = {
   'Run a gateway:': [addServe, addInit, addDeploy, addDoctor],
-  'Store files:': [addBucket, addPut, addGet, addObjects],
+  'Store files:': [addBucket, addPut, addGet, addObjects, addStat, addUndelete, addUploads],
   'Let others upload:': [addPresign, addLink],
   'Administer, with the root key:': [
     addKey,

@@ -7,7 +7,7 @@ import {
   type AdminResults,
 } from '../../portable/model/admin.ts';
 import { Problem } from '../problem.ts';
-import { notPutgate } from './failures.ts';
+import { notPutgate, Refusal } from './failures.ts';
 import { Gateway, signedBody } from './gateway.ts';
 
 const REPEATABLE = /^(link|backup|recovery|unclaimed)\.|\.(list|status|count|problems|check|rewrap)$/;
@@ -39,3 +39,10 @@ export async function admin<Name extends AdminCommand>(
   if (result === undefined) throw notPutgate();
   return result as AdminResults[Name];
 }
+
+/** For a command that any key can run, and that shows root more. Undefined for another key. */
+export const adminIfRoot = <Name extends AdminCommand>(command: Name, input: AdminRequest<Name>) =>
+  admin(command, input).catch((error) => {
+    if (error instanceof Refusal && error.code === 'AccessDenied') return undefined;
+    throw error;
+  });

@@ -26,14 +26,20 @@ export async function checkPresent(
   );
 }
 
+/** Says whether what it made, or with `versionId` removed, is a delete marker. */
 export async function deleteObject(
   gateway: Gateway,
   { bucket, key }: Place,
   versionId?: string,
-): Promise<void> {
+): Promise<boolean> {
   if (!hasDotSegment(key)) {
-    await gateway.call({ method: 'DELETE', bucket, key, query: versionId ? { versionId } : {} });
-    return;
+    const reply = await gateway.call({
+      method: 'DELETE',
+      bucket,
+      key,
+      query: versionId ? { versionId } : {},
+    });
+    return reply.headers['x-amz-delete-marker'] === 'true';
   }
   // A form can upload a key that no URL can name. A batch names it in its body.
   const batch = xmlBody('Delete', { Object: { Key: key, VersionId: versionId } });
@@ -44,4 +50,5 @@ export async function deleteObject(
   const error = result.child('Error');
   if (error)
     throw new Problem(error.value('Message') ?? 'It was not deleted.', undefined, error.value('Code'));
+  return result.child('Deleted')?.value('DeleteMarker') === 'true';
 }

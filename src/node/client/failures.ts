@@ -6,7 +6,8 @@ import { printable } from '../terminal/format.ts';
 
 const CHECK_KEY = 'Check PUTGATE_ACCESS_KEY and PUTGATE_SECRET_KEY.';
 const HINTS: Record<string, string> = {
-  AccessDenied: 'Use a key that has this right.',
+  AccessDenied:
+    "Use a key that has this right. The root key works in another account's bucket with --account ID.",
   BucketAlreadyExists: 'Another account has that name. Choose another.',
   BucketNotEmpty: 'Empty it first: putgate rm --recursive --versions BUCKET',
   ExpiredToken: 'Make a new one with `putgate token`.',

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { type XmlFields, type XmlNode, xmlDocument } from '../../portable/lib/xml.ts';
-import type { DialectName } from '../../portable/model/credentials.ts';
+import { ACCOUNT_HEADER, type DialectName } from '../../portable/model/credentials.ts';
 import { type OutboundRequest, signRequest } from '../../portable/signing/outbound.ts';
 import { type Connection, connect } from './connection.ts';
 import { NetworkProblem, notPutgate, Refusal, tryXml } from './failures.ts';
@@ -19,6 +19,13 @@ export interface Reply {
   body: Buffer;
 }
 
+let account: string | undefined;
+
+/** From now on, the root key's calls are made for this account. */
+export function actFor(id: string): void {
+  account = id;
+}
+
 /** Signed calls to one gateway. */
 export class Gateway {
   readonly connection: Connection;
@@ -31,7 +38,8 @@ export class Gateway {
   /** One attempt. The reply is a success, and its body is still to be read. */
   async open(call: Call): Promise<IncomingMessage> {
     const target = { ...this.connection, dialect: call.dialect ?? 's3', region: 'auto', hosted: false };
-    const reply = await send(await signRequest(target, call), call);
+    const headers = { ...call.headers, ...(account && { [ACCOUNT_HEADER]: account }) };
+    const reply = await send(await signRequest(target, { ...call, headers }), call);
     this.#hasAnswered = true;
     const status = reply.statusCode ?? 0;
     if (status < 300) return reply;
@@ -87,8 +95,10 @@ export function signedBody(
   };
 }
 
-export function xmlBody(root: string, fields: XmlFields, headers: Record<string, string> = {}) {
-  const text = xmlDocument(root, fields);
+export function textBody(text: string, type: string, headers: Record<string, string> = {}) {
   const md5 = createHash('md5').update(text).digest('base64');
-  return signedBody(text, { ...headers, 'content-type': 'application/xml', 'content-md5': md5 });
+  return signedBody(text, { ...headers, 'content-type': type, 'content-md5': md5 });
 }
+
+export const xmlBody = (root: string, fields: XmlFields, headers?: Record<string, string>) =>
+  textBody(xmlDocument(root, fields), 'application/xml', headers);

@@ -1,11 +1,17 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { MAX_SHARDS } from '../../portable/model/settings.ts';
+import { adminIfRoot } from '../client/admin.ts';
 import { Gateway, xmlBody } from '../client/gateway.ts';
 import { headerOf } from '../client/http.ts';
+import { setVersioning } from '../client/settings.ts';
 import { asProblem, Problem } from '../problem.ts';
 import { formatTime, table } from '../terminal/format.ts';
 import { note, report } from '../terminal/output.ts';
 import { bucketName, repeated, wholeNumber } from '../terminal/values.ts';
+import { withAccount } from './act-for.ts';
+import { addBucketInfo } from './bucket-info.ts';
+import { addBucketLifecycle } from './bucket-lifecycle.ts';
+import { addBucketSettings } from './bucket-settings.ts';
 import { define } from './define.ts';
 import { addBucketQuota } from './quota.ts';
 
@@ -20,6 +26,7 @@ const EXPOSED_HEADERS = [
 ];
 
 interface CreateOptions {
+  account?: string;
   region?: string;
   shards?: number;
   versioning?: boolean;
@@ -49,8 +56,9 @@ async function allowOrigins(gateway: Gateway, bucket: string, origins: string[])
 }
 
 async function create(bucket: string, options: CreateOptions): Promise<void> {
-  const { region, shards, lock = false, versioning = lock, cors = [] } = options;
+  const { account, region, shards, lock = false, versioning = lock, cors = [] } = options;
   const gateway = new Gateway();
+  const isNewAccount = account && (await adminIfRoot('account.create', { account }))?.existed === false;
   const headers = {
     ...(shards && { 'x-putgate-shards': String(shards) }),
     ...(lock && { 'x-amz-bucket-object-lock-enabled': 'true' }),
@@ -62,10 +70,7 @@ async function create(bucket: string, options: CreateOptions): Promise<void> {
   const existed = await gateway.once({ method: 'HEAD', bucket }).then(Boolean, () => false);
   const reply = await gateway.once({ method: 'PUT', bucket, ...request });
   try {
-    if (versioning && !lock) {
-      const enabled = xmlBody('VersioningConfiguration', { Status: 'Enabled' });
-      await gateway.call({ method: 'PUT', bucket, query: { versioning: '' }, ...enabled });
-    }
+    if (versioning && !lock) await setVersioning(gateway, bucket, 'Enabled');
     if (cors.length > 0) await allowOrigins(gateway, bucket, cors);
   } catch (error) {
     const { message, code } = asProblem(error);
@@ -80,46 +85,66 @@ async function create(bucket: string, options: CreateOptions): Promise<void> {
     note(`The gateway takes ${region} to mean its region ${placed}. See \`putgate region list\`.`);
   }
   const traits = [
+    account && `for the ${isNewAccount ? 'new ' : ''}account ${account}`,
     region && `in ${placed}`,
     versioning && (existed ? 'and is now versioned' : 'versioned'),
     lock && 'with Object Lock',
     cors.length && `open to ${cors.join(' and ')}`,
   ];
   report(
-    { bucket, existed, region: placed, shards, versioning, lock, cors },
+    { bucket, account, existed, region: placed, shards, versioning, lock, cors },
     () =>
       `${[existed ? `${bucket} exists already` : `Created ${bucket}`, ...traits].filter(Boolean).join(', ')}.`,
   );
 }
 
-export async function listBuckets(): Promise<void> {
+type Listed = { name: string; owner?: string; createdAt: number }[];
+
+/** Undefined for any key but root's. */
+async function allBuckets(): Promise<Listed | undefined> {
+  const buckets: Listed = [];
+  for (let cursor: string | undefined; ; ) {
+    const page = await adminIfRoot('bucket.list', { cursor });
+    if (!page) return undefined;
+    buckets.push(...page.buckets);
+    ({ cursor } = page);
+    if (!cursor) return buckets;
+  }
+}
+
+async function ownBuckets(): Promise<Listed> {
   const gateway = new Gateway();
-  const buckets: { name: string; createdAt: number }[] = [];
+  const buckets: Listed = [];
   for (let query = {}; ; ) {
     const page = await gateway.xml({ method: 'GET', query }, 'ListAllMyBucketsResult');
     for (const bucket of page.child('Buckets')?.all('Bucket') ?? []) {
       const createdAt = Date.parse(bucket.value('CreationDate') ?? '');
-      buckets.push({ name: bucket.value('Name') ?? '', createdAt });
+      buckets.push({ name: bucket.value('Name') ?? '', owner: page.child('Owner')?.value('ID'), createdAt });
     }
     const token = page.value('ContinuationToken');
-    if (!token) break;
+    if (!token) return buckets;
     query = { 'continuation-token': token };
   }
-  const rows = buckets.map(({ name, createdAt }) => [name, formatTime(createdAt)]);
+}
+
+export async function listBuckets({ account }: { account?: string }): Promise<void> {
+  const buckets = (!account && (await allBuckets())) || (await ownBuckets());
+  const rows = buckets.map(({ name, owner = '', createdAt }) => [name, formatTime(createdAt), owner]);
   report(buckets, () =>
     rows.length
-      ? table([['BUCKET', 'CREATED'], ...rows])
+      ? table([['BUCKET', 'CREATED', 'ACCOUNT'], ...rows])
       : 'No buckets. Make one with `putgate bucket create NAME`.',
   );
 }
 
 export function addBucket(program: Command): void {
-  const bucket = define(program, 'bucket', 'Create, list and delete buckets', [
+  const bucket = define(program, 'bucket', 'Create buckets, and show and change their settings', [
     'putgate bucket create photos',
     'putgate bucket list',
   ]);
-  define(bucket, 'create', 'Create a bucket', [
+  const creating = define(bucket, 'create', 'Create a bucket', [
     'putgate bucket create photos',
+    'putgate bucket create shop-uploads --account shop',
     'putgate bucket create records --region europe --lock',
     'putgate bucket create inbox --versioning --cors https://app.example.com',
   ])
@@ -134,8 +159,13 @@ export function addBucket(program: Command): void {
     .option('--lock', 'allow Object Lock, which turns versioning on for good')
     .option('--cors <origin>', 'let pages of this origin upload and read; repeatable', repeated(origin))
     .action(create);
-  define(bucket, 'list', "List this account's buckets", ['putgate bucket list --json']).action(listBuckets);
-  define(bucket, 'cors', "Replace a bucket's CORS rules with one for browser uploads", [
+  const listing = define(bucket, 'list', "List this account's buckets, or with the root key all", [
+    'putgate bucket list --json',
+  ]).action(listBuckets);
+  addBucketInfo(bucket);
+  addBucketSettings(bucket);
+  addBucketLifecycle(bucket);
+  const opening = define(bucket, 'cors', "Replace a bucket's CORS rules with one for browser uploads", [
     'putgate bucket cors inbox https://app.example.com http://localhost:5173',
   ])
     .argument('<bucket>', 'its name', bucketName)
@@ -145,10 +175,11 @@ export function addBucket(program: Command): void {
       report({ bucket: name, cors }, () => `${name} is open to ${cors.join(' and ')}.`);
     });
   addBucketQuota(bucket);
-  define(bucket, 'delete', 'Delete an empty bucket', ['putgate bucket delete photos'])
+  const deleting = define(bucket, 'delete', 'Delete an empty bucket', ['putgate bucket delete photos'])
     .argument('<bucket>', 'its name', bucketName)
     .action(async (name: string) => {
       await new Gateway().once({ method: 'DELETE', bucket: name });
       report({ bucket: name }, () => `Deleted ${name}.`);
     });
+  for (const command of [creating, listing, opening, deleting]) withAccount(command);
 }

@@ -3,7 +3,7 @@ import type { QuotaChange } from '../../portable/model/usage.ts';
 import { admin } from '../client/admin.ts';
 import { formatSize, plural } from '../terminal/format.ts';
 import { report } from '../terminal/output.ts';
-import { bucketName, size, wholeNumber } from '../terminal/values.ts';
+import { bucketName, orNone, size, wholeNumber } from '../terminal/values.ts';
 import { define } from './define.ts';
 import { type AccountUsage, describeQuota, usageOfAll } from './usage.ts';
 
@@ -12,11 +12,6 @@ interface Options {
   bytes?: Limit;
   objects?: Limit;
 }
-
-const orNone =
-  (parse: (text: string) => number) =>
-  (text: string): Limit =>
-    text.toLowerCase() === 'none' ? 'none' : parse(text);
 
 const withLimits = (command: Command): Command =>
   command

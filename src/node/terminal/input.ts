@@ -1,9 +1,10 @@
 import { readFile } from 'node:fs/promises';
+import { createInterface } from 'node:readline/promises';
 import { buffer } from 'node:stream/consumers';
 import { decodeDocument, messageOf } from '../../portable/lib/text.ts';
 import { Problem } from '../problem.ts';
 
-async function readText(path: string): Promise<string> {
+export async function readText(path: string): Promise<string> {
   const text = decodeDocument(new Uint8Array(await (path === '-' ? buffer(process.stdin) : readFile(path))));
   if (text !== undefined && !text.includes('\0')) return text;
   throw new Problem(`${path === '-' ? 'Standard input' : path} is not UTF-8 text.`, 'Save it as UTF-8.');
@@ -19,8 +20,9 @@ export async function readSecret(flag: string | undefined, variable: string): Pr
 }
 
 /** A JSON file that a person wrote. Its text passes as written, for the gateway to judge. */
-export async function readJsonFile(path: string): Promise<string> {
-  const text = await readText(path);
+export const readJsonFile = async (path: string): Promise<string> => checkJson(path, await readText(path));
+
+export function checkJson(path: string, text: string): string {
   if (!text.trim()) throw new Problem(`${path} is empty.`, 'Write the JSON in it, and save it.');
   try {
     JSON.parse(text);
@@ -31,4 +33,14 @@ export async function readJsonFile(path: string): Promise<string> {
     throw new Problem(`${path} is not valid JSON: ${messageOf(error)}`, hint);
   }
   return text.trim();
+}
+
+/** Asks at a terminal. A script has nobody to ask, and goes ahead. */
+export async function confirm(question: () => Promise<string | undefined>): Promise<void> {
+  const text = process.stdin.isTTY && process.stderr.isTTY ? await question() : undefined;
+  if (!text) return;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question(`${text} [y/N] `).catch(() => '');
+  terminal.close();
+  if (!/^y(es)?$/i.test(answer.trim())) throw new Problem('Nothing was changed.', undefined, 'Declined');
 }

@@ -15,21 +15,43 @@ export function report<Result>(result: Result, describe: (result: Result) => str
 }
 
 /** Reports a list of any length as it arrives. */
+export class ListReport<Item> {
+  count = 0;
+  readonly #describe: (item: Item) => string;
+
+  constructor(describe: (item: Item) => string) {
+    this.#describe = describe;
+  }
+
+  add(item: Item): void {
+    process.stdout.write(
+      json ? `${this.count ? ',' : '['}${JSON.stringify(item)}` : `${this.#describe(item)}\n`,
+    );
+    this.count++;
+  }
+
+  close(): void {
+    if (json && this.count) process.stdout.write(']\n');
+  }
+
+  /** Only after a success, so that a failure's JSON stands alone. */
+  closeEmpty(): void {
+    if (json && !this.count) process.stdout.write('[]\n');
+  }
+}
+
 export async function reportEach<Item>(
   items: AsyncIterable<Item>,
   describe: (item: Item) => string,
 ): Promise<number> {
-  let count = 0;
+  const list = new ListReport(describe);
   try {
-    for await (const item of items) {
-      process.stdout.write(json ? `${count ? ',' : '['}${JSON.stringify(item)}` : `${describe(item)}\n`);
-      count++;
-    }
+    for await (const item of items) list.add(item);
   } finally {
-    if (json && count) process.stdout.write(']\n');
+    list.close();
   }
-  if (json && !count) process.stdout.write('[]\n');
-  return count;
+  list.closeEmpty();
+  return list.count;
 }
 
 export function note(text: string): void {

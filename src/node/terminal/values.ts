@@ -54,6 +54,15 @@ function secondsUpTo(most: number, inWords: string, text: string): number {
 export const lifetime = (text: string): number => secondsUpTo(MAX_PRESIGNED_SECONDS, '7d', text);
 export const linkLifetime = (text: string): number => secondsUpTo(MAX_LINK_SECONDS, '1y', text);
 
+/** A span of time, in seconds. */
+export const duration = (text: string): number => (text === '0' ? 0 : linkLifetime(text));
+
+/** Also takes the word `none`, which removes a limit. */
+export const orNone =
+  (parse: (text: string) => number) =>
+  (text: string): number | 'none' =>
+    text.toLowerCase() === 'none' ? 'none' : parse(text);
+
 export const repeated =
   <Value>(parse: (text: string) => Value) =>
   (text: string, earlier: Value[] = []): Value[] => [...earlier, parse(text)];

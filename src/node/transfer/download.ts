@@ -9,7 +9,8 @@ import type { Place } from '../terminal/values.ts';
 
 export interface Download extends Place {
   size: number;
-  crc64: string;
+  /** Absent for an object that came from an origin that has none. */
+  crc64?: string;
   versionId?: string;
   /** Ends only if every byte came and the CRC is right. */
   bytes: AsyncGenerator<Bytes>;
@@ -19,8 +20,13 @@ const VERIFY_HINT =
   'Run `putgate verify BUCKET` to check the stored bytes, and `putgate doctor` to check the way here.';
 
 /** The body of `first`, continued from where it broke off as often as that makes headway. */
-async function* resuming(gateway: Gateway, call: Call, first: IncomingMessage): AsyncGenerator<Bytes> {
-  let received = 0;
+async function* resuming(
+  gateway: Gateway,
+  call: Call,
+  first: IncomingMessage,
+  from: number,
+): AsyncGenerator<Bytes> {
+  let received = from;
   let failures = 0;
   for (let reply: IncomingMessage | undefined = first; ; reply = undefined) {
     try {
@@ -49,13 +55,17 @@ async function* resuming(gateway: Gateway, call: Call, first: IncomingMessage): 
   }
 }
 
-async function* checked(source: AsyncIterable<Bytes>, expected: string): AsyncGenerator<Bytes> {
-  let crc = 0n;
+async function* checked(
+  source: AsyncIterable<Bytes>,
+  expected: string | undefined,
+  before: bigint,
+): AsyncGenerator<Bytes> {
+  let crc = before;
   for await (const chunk of source) {
     crc = CRC64_XZ.extend(crc, chunk);
     yield chunk;
   }
-  if (String(crc) === expected) return;
+  if (expected === undefined || String(crc) === expected) return;
   throw new Problem(
     `The bytes that came have CRC-64 ${crc}, not the recorded ${expected}.`,
     VERIFY_HINT,
@@ -73,11 +83,25 @@ async function openWithRetries(gateway: Gateway, call: Call): Promise<IncomingMe
   }
 }
 
+export async function* counted(bytes: AsyncIterable<Uint8Array>, onBytes: (bytes: number) => void) {
+  for await (const chunk of bytes) {
+    onBytes(chunk.length);
+    yield chunk;
+  }
+}
+
+interface DownloadOptions {
+  versionId?: string;
+  header?: Record<string, string>;
+  /** The start of the object that is at hand already. */
+  resume?: { bytes: number; crc64: bigint };
+}
+
 /** In the COS dialect, whose replies carry a CRC-64 of every object, however it was written. */
 export async function download(
   gateway: Gateway,
   place: Place,
-  { versionId, header = {} }: { versionId?: string; header?: Record<string, string> },
+  { versionId, header = {}, resume }: DownloadOptions,
 ): Promise<Download> {
   const given = Object.entries(header).map(([name, value]) => [name.replace(/^x-amz-/, 'x-cos-'), value]);
   const call: Call = {
@@ -87,17 +111,23 @@ export async function download(
     query: versionId ? { versionId } : {},
     headers: { ...Object.fromEntries(given), 'accept-encoding': 'identity' },
   };
-  const reply = await openWithRetries(gateway, call);
+  const from = resume?.bytes ?? 0;
+  const reply = await openWithRetries(gateway, {
+    ...call,
+    headers: { ...call.headers, ...(resume && { range: `bytes=${from}-` }) },
+  });
   const crc64 = headerOf(reply, 'x-cos-hash-crc64ecma');
-  if (!crc64) {
+  if (!headerOf(reply, 'x-cos-request-id') || (resume && !crc64)) {
     reply.destroy();
-    throw notPutgate();
+    throw resume
+      ? new Problem('The part that came before cannot be checked.', undefined, 'BadDigest')
+      : notPutgate();
   }
   return {
     ...place,
-    size: Number(reply.headers['content-length']),
+    size: from + Number(reply.headers['content-length']),
     crc64,
     versionId: headerOf(reply, 'x-cos-version-id'),
-    bytes: checked(resuming(gateway, call, reply), crc64),
+    bytes: checked(resuming(gateway, call, reply, from), crc64, resume?.crc64 ?? 0n),
   };
 }

@@ -4,13 +4,16 @@
 import { CHECKSUM_CRCS } from '../../portable/crc/crc.ts';
 import { type Bytes, EMPTY, MiB, toBase64 } from '../../portable/lib/bytes.ts';
 import { MAX_PARTS } from '../../portable/model/object.ts';
+import { Refusal } from '../client/failures.ts';
 import { type Gateway, type Reply, xmlBody } from '../client/gateway.ts';
 import { headerOf } from '../client/http.ts';
+import { listParts } from '../client/listing.ts';
 import { inParallel } from '../pool.ts';
 import { Problem } from '../problem.ts';
 import { undoOnFailure } from '../terminal/interrupt.ts';
 import type { Place } from '../terminal/values.ts';
 import { cutIntoParts } from './parts.ts';
+import type { UploadNote } from './resume.ts';
 
 const CRC = CHECKSUM_CRCS.CRC64NVME;
 const CRC_HEADER = 'x-amz-checksum-crc64nvme';
@@ -23,6 +26,8 @@ export interface Upload extends Place {
   headers: Record<string, string>;
   partSize: number;
   parallel: number;
+  /** With it, an interrupted upload stays open, and the next run sends only the parts that it lacks. */
+  note?: UploadNote;
   onSent(bytes: number): void;
 }
 
@@ -85,7 +90,12 @@ async function uploadInParts(
     ...checksumType,
     'x-amz-checksum-algorithm': 'CRC64NVME',
   };
-  const query = { uploadId: await startUpload(gateway, { bucket, key }, first) };
+  const { note } = upload;
+  const noted = await note?.read();
+  const sent = noted && (await listParts(gateway, { bucket, key, uploadId: noted }).catch(() => undefined));
+  const query = { uploadId: sent ? noted : await startUpload(gateway, { bucket, key }, first) };
+  const isNoted = await note?.write(query.uploadId);
+  const earlier = new Map((sent || []).map((part) => [part.number, part]));
   const parts: { crc: bigint; size: number; etag?: string }[] = [];
 
   async function sendPart(body: Bytes): Promise<void> {
@@ -93,6 +103,11 @@ async function uploadInParts(
     const number = parts.push(part);
     if (number > MAX_PARTS)
       throw new Problem(`The input needs more than ${MAX_PARTS} parts.`, 'Use a larger --part-size.');
+    const same = earlier.get(number);
+    if (same?.size === part.size && same.crc64nvme === encode(part.crc)) {
+      part.etag = same.etag;
+      return onSent(part.size);
+    }
     const reply = await gateway.call({
       method: 'PUT',
       bucket,
@@ -130,7 +145,17 @@ async function uploadInParts(
     return { bucket, key, size, parts: parts.length, ...factsOf(reply) };
   }
 
-  return undoOnFailure(sendAll, () => gateway.once({ method: 'DELETE', bucket, key, query }));
+  const abort = () => gateway.once({ method: 'DELETE', bucket, key, query });
+  if (!isNoted) return undoOnFailure(sendAll, abort);
+  try {
+    const uploaded = await sendAll();
+    await note?.remove();
+    return uploaded;
+  } catch (error) {
+    // After a refusal, going on would only be refused again.
+    if (error instanceof Refusal && error.status < 500) await Promise.allSettled([abort(), note?.remove()]);
+    throw error;
+  }
 }
 
 export async function upload(gateway: Gateway, request: Upload): Promise<Uploaded> {
