@@ -142,6 +142,18 @@ test('a version that a purge has uncovered is not sent by a new tag or a backfil
   expect([await atOrigin(remote, 'k'), await atOrigin(later.remote, 'k')]).toEqual(['new', 'old']);
 });
 
+test('a mirror that never had the purged version gets the older one from its backfill', async () => {
+  const { bucket } = await relayed({}, await versioned());
+  await put(bucket, 'k', 'old');
+  const newer = versionOf(await put(bucket, 'k', 'new'));
+  await drained(front, bucket);
+  const { remote } = await relayed({ name: 'later' }, bucket);
+  await remove(bucket, 'k', newer);
+  await front.admin('mirror.backfill', { bucket, name: 'later' });
+  await drained(front, bucket, 'later');
+  expect(await atOrigin(remote, 'k')).toBe('old');
+});
+
 test('a version under a delete marker arrives, though a rule has expired it meanwhile', async () => {
   const { relay, bucket, remote, recover } = await relayed({}, await versioned());
   await front.ok('s3', 'PUT', bucket, expiry({ NoncurrentVersionExpiration: { NoncurrentDays: 1 } }));

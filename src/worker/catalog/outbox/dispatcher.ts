@@ -44,6 +44,8 @@ export class Dispatcher {
   readonly #lanes = new Map<string, Lane>();
   readonly #ended: { id: string; entry: StoredEntry; outcome: Outcome }[] = [];
   #isScheduled = false;
+  /** Keeps a pass that fails from being repeated at once. */
+  #notBefore = 0;
 
   constructor(host: Host) {
     this.#host = host;
@@ -63,7 +65,7 @@ export class Dispatcher {
       const heartbeat = sending.size ? [Date.now() + HEARTBEAT] : [];
       return [...heartbeat, nextStartAt(db, destination, sending), nextExpiryAt(db, destination, sending)];
     });
-    return Math.min(...times);
+    return Math.max(this.#notBefore, Math.min(...times));
   }
 
   /** Inside a transaction. The runtime lets no request out before that transaction is durable. */
@@ -77,6 +79,7 @@ export class Dispatcher {
     const ended = this.#ended.splice(0);
     for (const { id, entry } of ended) this.lane(id).sending.delete(entry.subject);
     const starts: (() => void)[] = [];
+    this.#notBefore = Date.now() + HEARTBEAT;
     this.#host.transact(() => {
       for (const destination of this.#host.destinations()) {
         const lane = this.lane(destination.id);
@@ -89,6 +92,7 @@ export class Dispatcher {
         }
       }
     });
+    this.#notBefore = 0;
     for (const start of starts) start();
     for (const { id, entry, outcome } of ended)
       for (const tell of this.lane(id).listeners) tell(entry, outcome);

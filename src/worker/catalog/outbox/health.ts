@@ -36,9 +36,15 @@ export const withReport = (reports: Report[] | undefined, report: Report): Repor
 export const pauseAfter = ({ pace }: Destination, failingSince: number, now: number): number =>
   Math.min(pace.longestPause, Math.max(SHORTEST_PAUSE, Math.round((now - failingSince) / 4)));
 
-export function endOutage(db: Database, id: string): void {
-  const { failingSince, pausedUntil: _, heldUntil: __, ...rest } = healthOf(db, id);
+/** A hold stays, since attempts that were under way when it was asked for may still succeed. */
+function endOutage(db: Database, id: string): void {
+  const { failingSince, pausedUntil: _, ...rest } = healthOf(db, id);
   if (failingSince !== undefined) setHealth(db, id, rest);
+}
+
+export function resume(db: Database, id: string): void {
+  const { lastFailures, givenUp, lastGivenUp } = healthOf(db, id);
+  setHealth(db, id, { lastFailures, givenUp, lastGivenUp });
 }
 
 export function recordOutcome(db: Database, destination: Destination, entry: Entry, outcome: Outcome): void {

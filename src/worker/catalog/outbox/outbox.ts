@@ -11,7 +11,7 @@ import {
   type StoredEntry,
 } from './entries.ts';
 import { Generations } from './generations.ts';
-import { endOutage, setHealth } from './health.ts';
+import { resume, setHealth } from './health.ts';
 import { giveUp, oldest } from './limits.ts';
 import { isWorthFinishing, succeed } from './settle.ts';
 
@@ -87,7 +87,7 @@ export class Outbox {
     const failed = "WHERE destination = ? AND state IN ('failed', 'refused')";
     const found = this.#db.first<{ count: number }>(`SELECT count(*) AS count FROM outbox ${failed}`, id);
     this.#db.run(`UPDATE outbox SET state = 'failed', failures = 0, due_at = 0 ${failed}`, id);
-    endOutage(this.#db, id);
+    resume(this.#db, id);
     this.dispatcher.dispatchAfterCommit();
     return found?.count ?? 0;
   }
@@ -95,8 +95,8 @@ export class Outbox {
   /** For a destination that is no more. */
   forget(destination: Destination): void {
     if (destination.onRemoved)
-      for (const entry of allEntries(this.#db, destination.id)) removeEntry(this.#db, destination, entry);
-    else this.#db.run('DELETE FROM outbox WHERE destination = ?', destination.id);
+      for (const entry of allEntries(this.#db, destination.id)) destination.onRemoved(entry);
+    this.#db.run('DELETE FROM outbox WHERE destination = ?', destination.id);
     setHealth(this.#db, destination.id, undefined);
     for (const tell of this.dispatcher.lane(destination.id).listeners)
       tell(undefined, { kind: 'skipped', error: 'The destination was removed.' });

@@ -33,8 +33,11 @@ export const mirrorDestination = (store: Store, mirror: Mirror): Destination<Mir
   onDelivered({ item }) {
     if (item.action !== 'put') return;
     store.db.run(
-      `UPDATE versions SET mirrored = 1 WHERE ${THIS_VERSION} AND NOT mirrored`,
+      `UPDATE versions SET mirrored = 1, mirrored_to = coalesce(mirrored_to, '') || ?
+       WHERE ${THIS_VERSION} AND (NOT mirrored OR NOT instr(mirrored_to, ?))`,
+      `${mirror.id},`,
       ...valuesOf(item.version),
+      mirror.id,
     );
   },
 

@@ -1,6 +1,6 @@
 // An entry of the outbox keeps its version's bytes from collection, and a mirror from being rolled back.
 
-import type { MirrorTask } from '../../../../portable/model/mirror.ts';
+import type { Mirror, MirrorTask } from '../../../../portable/model/mirror.ts';
 import { mirrorsOf } from '../../../../portable/model/mirror.ts';
 import type { ObjectVersion, Version } from '../../../../portable/model/object.ts';
 import { entriesOf } from '../../outbox/entries.ts';
@@ -12,9 +12,19 @@ import type { Store } from '../store.ts';
 export const THIS_VERSION = "key = ? AND sequence = ? AND object ->> '$.content.id' = ?";
 export const valuesOf = ({ key, sequence, object }: ObjectVersion) => [key, sequence, object.content.id];
 
+/** The columns of `versions` that are about mirrors. */
+export interface MirroredRow {
+  mirrored: number;
+  mirrored_to: string | null;
+  outdated_for: string | null;
+}
+
+export const hasReached = (row: MirroredRow, { id }: Mirror): boolean =>
+  row.mirrored === 1 && (row.mirrored_to?.includes(id) ?? true);
+
 /** The entries of all mirrors that owe the version's content. */
-export const entriesOwing = ({ db, bucket }: Store, { key, object }: Version) =>
-  mirrorsOf(bucket.mirrors, key)
+export const entriesOwing = ({ db, bucket }: Store, { key, object }: Version, mirrors = bucket.mirrors) =>
+  mirrorsOf(mirrors, key)
     .flatMap(({ id }) => entriesOf<MirrorTask>(db, id, key))
     .filter(({ item }) => item.action === 'put' && item.version.object.content.id === object?.content.id);
 
@@ -41,17 +51,22 @@ export function markOlderVersion(store: Store, erased: Version): void {
   const { key, sequence } = erased;
   const keeping = mirrorsOf(bucket.mirrors, key).filter(({ deletes }) => !deletes);
   if (!keeping.length) return;
-  const row = db.first<{ mirrored: number; outdated_for: string | null }>(
-    'SELECT mirrored, outdated_for FROM versions WHERE key = ? AND sequence = ?',
+  const row = db.first<MirroredRow>(
+    'SELECT mirrored, mirrored_to, outdated_for FROM versions WHERE key = ? AND sequence = ?',
     key,
     sequence,
   );
-  const ids =
-    row?.mirrored || isPinned(store, erased) ? keeping.map(({ id }) => id).join() : row?.outdated_for;
+  const isAhead = (mirror: Mirror) =>
+    (row && (hasReached(row, mirror) || row.outdated_for?.includes(mirror.id))) ||
+    entriesOwing(store, erased, [mirror]).length;
+  const ids = keeping
+    .filter(isAhead)
+    .map(({ id }) => `${id},`)
+    .join('');
   if (!ids) return;
   db.run(
-    `UPDATE versions SET outdated_for = ?1 WHERE key = ?2
-     AND sequence = (SELECT max(sequence) FROM versions WHERE key = ?2 AND sequence < ?3)`,
+    `UPDATE versions SET outdated_for = coalesce(outdated_for, '') || ?1
+     WHERE key = ?2 AND NOT instr(coalesce(outdated_for, ''), ?1) AND sequence = (SELECT max(sequence) FROM versions WHERE key = ?2 AND sequence < ?3)`,
     ids,
     key,
     sequence,

@@ -10,7 +10,7 @@ import { LIVE_FROM } from '../listing.ts';
 import type { Store } from '../store.ts';
 import { toVersion, type VersionRow } from '../versions.ts';
 import { lastOwed, owe, oweAmendment, oweWrite } from './owing.ts';
-import { isOutdatedFor } from './pins.ts';
+import { hasReached, isOutdatedFor, type MirroredRow } from './pins.ts';
 
 interface Backfill {
   run: number;
@@ -25,15 +25,19 @@ interface Review {
   earlier?: PublicRules[];
 }
 
+const OBJECTS_A_PAGE = 200;
 const MOST_EARLIER_RULES = 4;
 
-function livePage(db: Database, { prefix }: Mirror, from: string, limit: number) {
+function livePage(db: Database, mirror: Mirror, from: string) {
   const rows = db
-    .all<VersionRow & { mirrored: number }>(`SELECT * ${LIVE_FROM}`, from, limit)
-    .filter(({ key }) => key.startsWith(prefix));
+    .all<VersionRow & MirroredRow>(`SELECT * ${LIVE_FROM}`, from, OBJECTS_A_PAGE)
+    .filter(({ key }) => key.startsWith(mirror.prefix));
   return {
-    objects: rows.map((row) => ({ version: toVersion(row) as ObjectVersion, wasSent: row.mirrored === 1 })),
-    next: rows.length === limit ? `${rows.at(-1)?.key}\0` : undefined,
+    objects: rows.map((row) => ({
+      version: toVersion(row) as ObjectVersion,
+      wasSent: hasReached(row, mirror),
+    })),
+    next: rows.length === OBJECTS_A_PAGE ? `${rows.at(-1)?.key}\0` : undefined,
   };
 }
 
@@ -51,24 +55,28 @@ export function awaitsBackfill(db: Database, mirror: Mirror, key: string): boole
   return from !== undefined && compareUtf8(key, from) >= 0;
 }
 
-export function backfillVersion(store: Store, mirror: Mirror, version: ObjectVersion): void {
+/** False if the mirror is owed the key already, or has this version or a newer one. */
+export function backfillVersion(store: Store, mirror: Mirror, version: ObjectVersion): boolean {
   const { content, copiedFrom } = version.object;
   // It came from there, and is unchanged.
-  if (mirror.readThrough && copiedFrom === originAddress(mirror) && isOriginCopy(content)) return;
-  if (lastOwed(store, mirror, version.key)?.action === 'put') return;
-  if (!isOutdatedFor(store, mirror.id, version)) oweWrite(store, mirror, version);
+  if (mirror.readThrough && copiedFrom === originAddress(mirror) && isOriginCopy(content)) return false;
+  if (lastOwed(store, mirror, version.key)?.action === 'put' || isOutdatedFor(store, mirror.id, version))
+    return false;
+  oweWrite(store, mirror, version);
+  return true;
 }
 
 function backfillPage(store: Store, mirror: Mirror, limit: number): void {
   const backfill = backfillOf(store.db, mirror);
   if (backfill?.from === undefined) return;
-  const { objects, next } = livePage(store.db, mirror, backfill.from, limit);
-  for (const { version } of objects) backfillVersion(store, mirror, version);
-  store.db.set(`backfill ${mirror.id}`, {
-    ...backfill,
-    queued: backfill.queued + objects.length,
-    from: next,
-  });
+  const { objects, next } = livePage(store.db, mirror, backfill.from);
+  let [seen, added] = [0, 0];
+  for (const { version } of objects) {
+    seen++;
+    if (backfillVersion(store, mirror, version) && ++added === limit) break;
+  }
+  const from = objects[seen]?.version.key ?? next;
+  store.db.set(`backfill ${mirror.id}`, { ...backfill, queued: backfill.queued + seen, from });
 }
 
 const reviewOf = (db: Database, { id }: Mirror) => db.get<Review>(`review ${id}`);
@@ -83,8 +91,8 @@ export function startReview({ db, bucket }: Store, mirror: Mirror, before: Bucke
   db.set(`review ${mirror.id}`, { from: mirror.prefix, earlier: kept });
 }
 
-function reviewPage(store: Store, mirror: Mirror, review: Review, limit: number): void {
-  const { objects, next } = livePage(store.db, mirror, review.from, limit);
+function reviewPage(store: Store, mirror: Mirror, review: Review): void {
+  const { objects, next } = livePage(store.db, mirror, review.from);
   for (const { version, wasSent } of objects) {
     const { key, object } = version;
     const access = publicAccessTo(store.bucket, key, object.acl);
@@ -104,7 +112,7 @@ export const scansOf = (store: Store, mirror: Mirror): Destination['supply'] => 
   hasMore: () => isReviewing(store.db, mirror) || backfillOf(store.db, mirror)?.from !== undefined,
   add(limit) {
     const review = reviewOf(store.db, mirror);
-    if (review) reviewPage(store, mirror, review, limit);
+    if (review) reviewPage(store, mirror, review);
     else backfillPage(store, mirror, limit);
   },
 });
