@@ -27,7 +27,7 @@ export interface WireParts {
   /** Absent for an anonymous request. */
   proof: Proof | undefined;
   /** Scheme, host and port. */
-  origin: string;
+  baseUrl: string;
   body: RequestBody;
   lease: Lease;
 }

@@ -11,7 +11,7 @@ import { DIALECTS } from '../dialects/index.ts';
 const ALL_DIALECTS = Object.values(DIALECTS);
 
 export interface Address {
-  origin: string;
+  baseUrl: string;
   host: string;
   rawPath: string;
   rawQuery: string;
@@ -48,10 +48,10 @@ function readHost(name: string, { domains, hosts }: Names): Pick<Address, 'hostB
 
 /** Does not use `URL`, which would rewrite dot segments and backslashes in a key. */
 export function addressOf(url: string, names = NO_NAMES): Address {
-  const [, origin = '', host = '', rawPath, rawQuery = ''] =
+  const [, baseUrl = '', host = '', rawPath, rawQuery = ''] =
     /^(\w+:\/\/([^/?]*))([^?]*)(?:\?(.*))?$/s.exec(url) ?? [];
   return {
-    origin,
+    baseUrl,
     host,
     rawPath: rawPath || '/',
     rawQuery,

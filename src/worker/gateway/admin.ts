@@ -39,7 +39,7 @@ export async function serveAdmin(request: Request, env: Env, name: string): Prom
       fail('AccessDenied', "Sign the command in headers, with its body's hash.");
     }
     lease.assign(shareOf(principal));
-    const wire = new Wire({ dialect, message, proof, origin: address.origin, body, lease });
+    const wire = new Wire({ dialect, message, proof, baseUrl: address.baseUrl, body, lease });
     const input = parseJson(await textBody(wire, SMALL_DOCUMENT)());
     response = Response.json(await runAdminCommand(services, name, input), { headers: HEADERS });
   } catch (error) {

@@ -48,7 +48,7 @@ export class RequestContext {
     const chunked = headers.has('transfer-encoding');
     const length = chunked ? undefined : parseWholeNumber(headers.get('content-length') ?? '');
     this.body = new RequestBody(request.body, length, services.settings.stallMs, this.lease);
-    this.requester = { method: request.method, secure: address.origin.startsWith('https:') };
+    this.requester = { method: request.method, secure: address.baseUrl.startsWith('https:') };
   }
 
   get dialect(): Dialect {

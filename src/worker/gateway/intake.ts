@@ -44,7 +44,7 @@ function recordSigner(
 }
 
 function wireOf({ dialect, message, address, body, lease }: RequestContext, proof: Proof | undefined): Wire {
-  return new Wire({ dialect, message, proof, origin: address.origin, body, lease });
+  return new Wire({ dialect, message, proof, baseUrl: address.baseUrl, body, lease });
 }
 
 async function parsePlain(context: RequestContext): Promise<Parsed> {

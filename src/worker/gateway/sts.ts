@@ -43,7 +43,7 @@ async function readMessage(context: RequestContext): Promise<StsMessage> {
     dialect: DIALECTS.cos,
     message: context.message,
     proof: undefined,
-    origin: address.origin,
+    baseUrl: address.baseUrl,
     body,
     lease,
   });

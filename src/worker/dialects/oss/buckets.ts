@@ -13,7 +13,7 @@ import { hasTag, listBuckets } from '../routes/list-buckets.ts';
 import type { Wire } from '../wire.ts';
 
 function bucketXml({ dialect, bucket: addressed, parts }: Wire, bucket: BucketSettings): XmlFields {
-  const host = parts.origin.replace(/^\w+:\/\//, '');
+  const host = parts.baseUrl.replace(/^\w+:\/\//, '');
   // Clients put the bucket's name before an endpoint.
   const endpoint = host.startsWith(`${addressed}.`) ? host.slice(addressed.length + 1) : host;
   const Location = regionOf(dialect, bucket);

@@ -45,7 +45,7 @@ async function takeOptions(
 }
 
 function labelsOf({ dialect, parts }: Wire, root: XmlNode | undefined): BucketSettings['labels'] {
-  const region = dialect.regions.inHost?.exec(withoutPort(parts.origin).toLowerCase())?.[1];
+  const region = dialect.regions.inHost?.exec(withoutPort(parts.baseUrl).toLowerCase())?.[1];
   const redundancy = root?.value('DataRedundancyType')
     ? oneOf(root, 'DataRedundancyType', ['LRS', 'ZRS'])
     : undefined;

@@ -58,7 +58,7 @@ export function withDocument(written: Reply, document: Reply): Reply {
 }
 
 export function objectUrl({ parts, bucket, key }: Wire): string {
-  return parts.origin + encodePath(parts.message.hosted ? `/${key}` : `/${bucket}/${key}`);
+  return parts.baseUrl + encodePath(parts.message.hosted ? `/${key}` : `/${bucket}/${key}`);
 }
 
 export async function takeNewObject(wire: Wire) {
