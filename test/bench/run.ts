@@ -9,6 +9,7 @@ import { mirror } from './cases/mirror.ts';
 import { neighbour } from './cases/neighbour.ts';
 import { pace } from './cases/pace.ts';
 import { policy } from './cases/policy.ts';
+import { recovery } from './cases/recovery.ts';
 import { ahead, resets, slow } from './cases/slow.ts';
 import { small } from './cases/small.ts';
 import { missed } from './report.ts';
@@ -29,6 +30,7 @@ const CASES = {
   neighbour,
   resets,
   ahead,
+  recovery,
   'import-many': importMany,
   'import-large': importLarge,
 };

@@ -1,13 +1,16 @@
 // Each archive here is the data folder of a release. None is ever rewritten: a change of format adds another.
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { globSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { DatabaseSync } from 'node:sqlite';
 import { expect, onTestFinished, test } from 'vitest';
 import { verify } from '../events/support.ts';
 import { drained, eventually } from '../mirror/support.ts';
-import { collect } from '../support/faults.ts';
+import { collect, until } from '../support/faults.ts';
+import { send } from '../support/http.ts';
 import { md5 } from '../support/objects.ts';
+import { journalFiles, recover } from '../support/recovery.ts';
 import { awsSigner } from '../support/signers.ts';
 import { listedUsage, usageOf } from '../usage/support.ts';
 import { gatewayOn, ORIGIN } from './store.ts';
@@ -51,10 +54,35 @@ async function expectDeletedObjectTold(gateway, origin, { bucket, deleted }) {
   ]);
 }
 
-async function expectWhole(folder) {
+/** The number of Durable Objects in a stopped gateway's folder that have records. */
+function countObjects(folder) {
+  return globSync(join(folder, 'do/*/*.sqlite')).filter((file) => {
+    using db = new DatabaseSync(file);
+    return db.prepare("SELECT 1 FROM sqlite_master WHERE name = 'state'").get();
+  }).length;
+}
+
+/** Nothing but the health check reaches the gateway before its Durable Objects are deleted. */
+async function loseAndRecover(gateway, folder) {
+  const objects = countObjects(folder);
+  await gateway.start();
+  await send(gateway.url, { method: 'GET', path: '/_putgate/health' });
+  const files = () => Promise.all(['BLOBS', 'BLOBS_EU'].map((binding) => journalFiles(gateway, '', binding)));
+  await until(async () => (await files()).flat().filter((name) => name.endsWith('/head'))).toHaveLength(
+    objects,
+  );
+  await gateway.stop();
+  rmSync(join(folder, 'do'), { recursive: true });
+  await gateway.start();
+  const { restored } = await recover(gateway).finally(() => gateway.stop());
+  expect(restored.map(({ damage }) => damage)).toEqual(Array(objects).fill([]));
+}
+
+async function expectWhole(folder, { isLost = false } = {}) {
   const { writtenAt, withGarbage, owed, checks } = JSON.parse(readFileSync(join(folder, MANIFEST), 'utf8'));
   const { gateway, origin } = gatewayOn(folder);
   gateway.clockOffset = writtenAt - Date.now();
+  if (isLost) await loseAndRecover(gateway, folder);
   origin.isUp = true;
   await gateway.start();
   try {
@@ -71,9 +99,10 @@ async function expectWhole(folder) {
     const keysOfBlobs = async () => (await gateway.blobs(withGarbage)).map(({ metadata }) => metadata.key);
     const before = await keysOfBlobs();
     await collect(gateway, withGarbage);
-    const kept = before.toSpliced(before.indexOf('replaced'), 1).filter((key) => key !== 'orphan');
+    // After a recovery, a blob without a record may be an upload that the journal lacks.
+    const kept = before.toSpliced(before.indexOf('replaced'), 1).filter((key) => isLost || key !== 'orphan');
     expect((await keysOfBlobs()).sort()).toEqual(kept.sort());
-    expect(before.length - kept.length).toBe(2);
+    expect(before.length - kept.length).toBe(isLost ? 1 : 2);
     await runChecks(
       gateway,
       checks.filter(({ request }) => request[1] !== 'POST'),
@@ -103,4 +132,10 @@ test.each([...new Set(['format-1.tar.gz', ...archives])])('%s opens whole', asyn
   const folder = newFolder();
   execFileSync('tar', ['-xzf', join(HERE, name), '-C', folder]);
   await expectWhole(folder);
+});
+
+test('format-1.tar.gz is whole after an upgrade, the loss of every Durable Object, and a recovery', async () => {
+  const folder = newFolder();
+  execFileSync('tar', ['-xzf', join(HERE, 'format-1.tar.gz'), '-C', folder]);
+  await expectWhole(folder, { isLost: true });
 });

@@ -6,6 +6,8 @@ import type { Database, SqlValue, Statement } from '../database.ts';
 import { FILE_SIZE } from './format.ts';
 import { quoted, type Table, tablesOf, triggersOf } from './tables.ts';
 
+/** Each query is read to its end, so that no cursor stays open. */
+const ROWS_A_QUERY = 200;
 const TRIGGER = 'journal_note_';
 /** It can have no trigger, and is small. The last part has all of it. */
 const COUNTERS = 'sqlite_sequence';
@@ -28,7 +30,7 @@ export const resumeNotes = (db: Database): void => db.runLocal('PRAGMA recursive
 
 function startNotes(db: Database, tables: Table[]): void {
   resumeNotes(db);
-  db.runLocal('CREATE TABLE journal_notes (place INTEGER NOT NULL, key TEXT NOT NULL)');
+  db.runLocal('CREATE TABLE IF NOT EXISTS journal_notes (place INTEGER NOT NULL, key TEXT NOT NULL)');
   for (const [place, { name, key }] of tables.entries()) {
     const keyOf = (row: string) => `json_array(${key.map((column) => `${row}.${column}`)})`;
     const note = (row: string) => `INSERT INTO journal_notes SELECT ${place}, ${keyOf(row)}`;
@@ -47,7 +49,8 @@ function startNotes(db: Database, tables: Table[]): void {
 
 export function stopNotes(db: Database): void {
   for (const { name } of triggersOf(db)) if (name.startsWith(TRIGGER)) db.runLocal(`DROP TRIGGER ${name}`);
-  db.runLocal('DROP TABLE IF EXISTS journal_notes');
+  // SQLite drops no table while any cursor is open, and one that was left unfinished stays open for a while.
+  if (db.hasTable('journal_notes')) db.runLocal('DELETE FROM journal_notes');
 }
 
 class Part {
@@ -73,31 +76,31 @@ class Part {
 }
 
 function copyRows(db: Database, tables: Table[], part: Part, progress: SnapshotProgress): void {
-  for (const table of tables.slice(progress.table)) {
+  for (let table = tables[progress.table]; table && !part.isFull; table = tables[progress.table]) {
     const { after } = progress;
     // A migration may have put rows into it.
     if (!after) part.add([table.deleteAll]);
-    for (const row of after ? db.rows<object>(table.rowsAfter, ...after) : db.rows<object>(table.firstRows)) {
-      progress.after = part.addRow(table, row);
-      if (part.isFull) return;
+    let count = 0;
+    for (const row of db.rows<object>(after ? table.rowsAfter : table.firstRows, ...(after ?? []), ROWS_A_QUERY)) {
+      count++;
+      if (!part.isFull) progress.after = part.addRow(table, row);
     }
+    if (count === ROWS_A_QUERY || part.isFull) continue;
     progress.table++;
     progress.after = undefined;
   }
 }
 
 function copyNotedRows(db: Database, tables: Table[], part: Part, progress: SnapshotProgress): void {
-  const query = 'SELECT rowid AS note, place, key FROM journal_notes WHERE rowid > ? ORDER BY rowid';
-  for (const { note, place, key } of db.rows<{ note: number; place: number; key: string }>(
-    query,
-    progress.note,
-  )) {
-    const [table, values] = [tables[place] as Table, JSON.parse(key) as SqlValue[]];
-    const row = db.first<object>(table.oneRow, ...values);
+  const query = 'SELECT rowid AS note, place, key FROM journal_notes WHERE rowid > ? ORDER BY rowid LIMIT 1';
+  while (!part.isFull) {
+    const noted = db.first<{ note: number; place: number; key: string }>(query, progress.note);
+    if (!noted) return;
+    const [table, key] = [tables[noted.place] as Table, JSON.parse(noted.key) as SqlValue[]];
+    const row = db.first<object>(table.oneRow, ...key);
     if (row) part.addRow(table, row);
-    else part.add([table.deleteOne, ...values]);
-    progress.note = note;
-    if (part.isFull) return;
+    else part.add([table.deleteOne, ...key]);
+    progress.note = noted.note;
   }
 }
 
@@ -119,7 +122,7 @@ export function readPart(db: Database, before: SnapshotProgress | undefined) {
   const counters = isLast && all.find(({ name }) => name === COUNTERS);
   if (counters) {
     part.add([counters.deleteAll]);
-    for (const row of db.rows<object>(counters.firstRows)) part.addRow(counters, row);
+    for (const row of db.rows<object>(counters.firstRows, -1)) part.addRow(counters, row);
   }
   return { statements: part.statements, progress, isLast };
 }

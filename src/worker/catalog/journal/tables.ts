@@ -36,8 +36,8 @@ export class Table {
     const selected = [...this.key, ...columns].map((column, at) => `${column} AS c${at}`);
     const select = `SELECT ${selected.join(', ')} FROM ${table}`;
     const compared = (operator: string) => `WHERE (${this.key}) ${operator} (${marks(this.key)})`;
-    this.firstRows = `${select} ORDER BY ${this.key}`;
-    this.rowsAfter = `${select} ${compared('>')} ORDER BY ${this.key}`;
+    this.firstRows = `${select} ORDER BY ${this.key} LIMIT ?`;
+    this.rowsAfter = `${select} ${compared('>')} ORDER BY ${this.key} LIMIT ?`;
     this.oneRow = `${select} ${compared('=')}`;
     this.insert = `INSERT OR REPLACE INTO ${table} (${inserted}) VALUES (${marks(inserted)})`;
     this.deleteOne = `DELETE FROM ${table} ${compared('=')}`;
