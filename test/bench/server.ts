@@ -42,11 +42,11 @@ function ourWorkerds() {
 }
 
 /** Runs `work` against a new workerd, with its data on disk. */
-export async function withServer(work, { entry = 'test/bench/worker.ts', shared, vars } = {}) {
+export async function withServer(work, { entry = 'test/bench/worker.ts', shared, vars, dataDir } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'putgate-bench-'));
   const worker = await startLocalWorker({
     script: await bundleWorker(entry, join(folder, 'bundle/worker.js')),
-    dataDir: join(folder, 'data'),
+    dataDir: dataDir ?? join(folder, 'data'),
     vars: {
       PUTGATE_ACCESS_KEY: ROOT.accessKeyId,
       PUTGATE_SECRET_KEY: ROOT.secretAccessKey,

@@ -16,7 +16,7 @@ const puts = (server, bucket, count, keyOf, body) =>
   );
 
 /** One shard, so that it holds them all. */
-async function fill(server, bucket, versions) {
+export async function fill(server, bucket, versions) {
   await server.call('s3', 'PUT', bucket, { headers: { 'x-putgate-shards': '1' } });
   await server.call('s3', 'PUT', bucket, { query: { versioning: '' }, body: VERSIONING });
   const requests = await puts(server, bucket, versions / VERSIONS_A_KEY, (at) => `${at % 10}/${at}`, '');

@@ -143,6 +143,12 @@ export class Journal {
     return this.#serial.run(() => this.#pass(this.flushAt <= Date.now()));
   }
 
+  /** Writes what the journal lacks, now. */
+  async flush(): Promise<void> {
+    this.#db.reportChanges();
+    if (this.#isLive) await this.#write({});
+  }
+
   /** Whether the journal in R2 is this object's, and has every change that was made before `time`. */
   holdsAllBefore(time: number): Promise<boolean> {
     return this.#serial.run(async () => {

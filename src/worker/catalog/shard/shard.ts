@@ -204,7 +204,11 @@ export class Shard extends DurableObject<CatalogEnv> {
       if (this.#identity) checkNoUploadOwed(this.#store());
       return true;
     },
-    retire: (_: null) => this.#retire(),
+    /** The bucket's own journal is deleted next, so this one must say first that the bucket is gone. */
+    retire: (_: null) => {
+      this.#retire();
+      return this.#journal.flush();
+    },
   };
 
   /** For a request that was admitted earlier, and goes on whatever has changed since. */
@@ -311,7 +315,10 @@ export class Shard extends DurableObject<CatalogEnv> {
     const { bucket, index, retiredAt } = this.#identity;
     if (retiredAt) return;
     const owner = bucketOf(this.env, bucket.name, bucket.pin);
-    const current = (await owner('read', null)) ?? (await owner('create', withUnusedEpoch(bucket)));
+    // It is made even if it cannot tell the shards that are still being recovered.
+    const current = await owner('create', withUnusedEpoch(bucket)).catch(
+      async (error) => (await owner('read', null)) ?? Promise.reject(error),
+    );
     if (current.id === bucket.id) this.#adopt(current, index);
   }
 
