@@ -2,8 +2,9 @@
 // PUTGATE_TEST_KILLS=200 is the full run.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, rmSync } from 'node:fs';
+import { cpSync, globSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { DatabaseSync } from 'node:sqlite';
 import { json as readJson } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
@@ -89,7 +90,6 @@ async function writeJournal(server, bucket, snapshot) {
   const count = acknowledged.length;
   const { journals } = await server.admin('backup.write', { bucket, snapshot });
   expect(journals).toMatchObject([{ state: 'current' }]);
-  // A snapshot of many parts can take more than one call, and its batches are written meanwhile.
   journaled = count;
 }
 
@@ -103,6 +103,16 @@ async function expectNothingTorn(server, bucket) {
   expect((await json(`verify ${bucket}`, { env: { PUTGATE_ENDPOINT: server.url } })).problems).toEqual([]);
   for (const key of Object.keys(await contentsOf(server, bucket)))
     expect(sent.has(await stored(server, `${bucket}/${key}`)), key).toBe(true);
+}
+
+function countPacks() {
+  const counts = globSync(path('data/do/*-Shard/*.sqlite'))
+    .filter((file) => !file.endsWith('metadata.sqlite'))
+    .map((file) => {
+      using db = new DatabaseSync(file);
+      return db.prepare('SELECT count(*) AS count FROM packs').get().count;
+    });
+  return counts.reduce((all, count) => all + count, 0);
 }
 
 async function recoverFrom(folder) {
@@ -160,6 +170,7 @@ test(`${KILLS} kills lose and tear nothing, in the records, the journal, the mir
   // What the outbox still owes is delivered by the recovered gateway.
   await writeJournal(server, bucket, false);
   await server.kill();
+  expect(countPacks()).toBeGreaterThan(0);
   rmSync(path('data/do'), { recursive: true });
   server = await recoverFrom('data');
   await expectUploads(server, acknowledged);

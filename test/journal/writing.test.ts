@@ -1,7 +1,7 @@
 // When the journal is written, where, and at what cost.
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { collect, R2, under, until } from '../support/faults.ts';
-import { DAY, MINUTE, useGateway } from '../support/gateway.ts';
+import { DAY, Gateway, MINUTE, useGateway } from '../support/gateway.ts';
 import { md5, stored } from '../support/objects.ts';
 import { pack } from '../support/packs.ts';
 import {
@@ -175,4 +175,16 @@ test('a deleted bucket leaves no journal', async () => {
   await collect(gateway, settings);
   expect(await journalFiles(gateway, `bucket/${bucket}/`)).toEqual([]);
   expect(await journalFiles(gateway, shardFolder(settings))).toEqual([]);
+});
+
+test('with PUTGATE_COLLECT_GARBAGE off, neither a deleted object nor an orphan leaves R2', async () => {
+  const paused = await new Gateway({ vars: { PUTGATE_COLLECT_GARBAGE: 'false' } }).start();
+  onTestFinished(() => paused.stop());
+  const bucket = await paused.newBucket();
+  await paused.ok('s3', 'PUT', `${bucket}/k`, { body: Buffer.alloc(100_000) });
+  await paused.ok('s3', 'DELETE', `${bucket}/k`);
+  const [{ name }] = await paused.r2Blobs(bucket);
+  await paused.writeBlob(name.replace(/0$/, '1'), 'orphan');
+  await collect(paused, bucket, 9 * DAY);
+  expect(await paused.r2Blobs(bucket)).toHaveLength(2);
 });

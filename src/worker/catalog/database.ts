@@ -97,7 +97,8 @@ export class Database {
 
   /** A change that the journal does not hear of. */
   runLocal(query: string, ...values: SqlValue[]): void {
-    this.#storage.sql.exec(query, ...values);
+    // A statement with RETURNING holds up the commit until its rows have been read.
+    this.#storage.sql.exec(query, ...values).toArray();
   }
 
   transaction<T>(work: () => T): T {
