@@ -1,6 +1,6 @@
 // Each archive here is the data folder of a release. None is ever rewritten: a change of format adds another.
 import { execFileSync } from 'node:child_process';
-import { globSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, globSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
@@ -10,7 +10,7 @@ import { drained, eventually } from '../mirror/support.ts';
 import { collect, until } from '../support/faults.ts';
 import { send } from '../support/http.ts';
 import { md5 } from '../support/objects.ts';
-import { journalFiles, recover } from '../support/recovery.ts';
+import { journalFiles, recover, writeJournals } from '../support/recovery.ts';
 import { awsSigner } from '../support/signers.ts';
 import { listedUsage, usageOf } from '../usage/support.ts';
 import { gatewayOn, ORIGIN } from './store.ts';
@@ -113,17 +113,22 @@ async function expectWhole(folder, { isLost = false } = {}) {
 }
 
 // PUTGATE_SAVE_FORMAT=2 keeps this one as format-2.tar.gz, unless that exists.
-test('a store written now opens whole', async () => {
+test('a store written now opens whole, also from its journal', async () => {
   const folder = newFolder();
   const gateway = await gatewayOn(folder).gateway.start();
-  const manifest = await writeSample(gateway).finally(() => gateway.stop());
+  const manifest = await writeSample(gateway)
+    .then((written) => writeJournals(gateway).then(() => written))
+    .finally(() => gateway.stop());
   writeFileSync(join(folder, MANIFEST), JSON.stringify(manifest, null, 1));
   const format = process.env.PUTGATE_SAVE_FORMAT;
   if (format) {
     const archive = execFileSync('tar', ['-cz', '--owner=0', '--group=0', '-C', folder, '.']);
     writeFileSync(join(HERE, `format-${format}.tar.gz`), archive, { flag: 'wx' });
   }
+  const copy = newFolder();
+  cpSync(folder, copy, { recursive: true });
   await expectWhole(folder);
+  await expectWhole(copy, { isLost: true });
 });
 
 const archives = readdirSync(HERE).filter((name) => name.endsWith('.tar.gz'));
@@ -134,8 +139,11 @@ test.each([...new Set(['format-1.tar.gz', ...archives])])('%s opens whole', asyn
   await expectWhole(folder);
 });
 
-test('format-1.tar.gz is whole after an upgrade, the loss of every Durable Object, and a recovery', async () => {
-  const folder = newFolder();
-  execFileSync('tar', ['-xzf', join(HERE, 'format-1.tar.gz'), '-C', folder]);
-  await expectWhole(folder, { isLost: true });
-});
+test.each(archives)(
+  '%s is whole after an upgrade, the loss of every Durable Object, and a recovery',
+  async (name) => {
+    const folder = newFolder();
+    execFileSync('tar', ['-xzf', join(HERE, name), '-C', folder]);
+    await expectWhole(folder, { isLost: true });
+  },
+);
