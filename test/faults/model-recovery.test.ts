@@ -55,19 +55,29 @@ const lossesOf = (settings) =>
     { minLength: 2, maxLength: 4 },
   );
 
-test.for(Object.entries(BUCKETS))('a bucket %s comes back as the model was when the journal was written', { timeout: scaled(240_000) }, async ([name, settings]) => {
-  const agrees = fc.asyncProperty(lossesOf(settings), async (losses) => {
-    const gateway = await new Gateway({ vars: { PUTGATE_REQUEST_LOG: 'false' } }).start();
-    try {
-      const trial = await newTrial(gateway, settings);
-      for (const loss of losses) await loseAndRecover(trial, loss);
-      await trial.wait(2 * DAY);
-      expect(await deleteUnclaimed(clientOf(gateway), trial.bucket)).toMatchObject({ kept: 0 });
-      await trial.finish();
-    } finally {
-      await gateway.stop();
-    }
-  });
-  const seed = SEED * 10 + Object.keys(BUCKETS).indexOf(name);
-  await fc.assert(agrees, { seed, numRuns: scaled(1), unbiased: true, endOnFailure: true, includeErrorInReport: true });
-});
+test.for(Object.entries(BUCKETS))(
+  'a bucket %s comes back as the model was when the journal was written',
+  { timeout: scaled(240_000) },
+  async ([name, settings]) => {
+    const agrees = fc.asyncProperty(lossesOf(settings), async (losses) => {
+      const gateway = await new Gateway({ vars: { PUTGATE_REQUEST_LOG: 'false' } }).start();
+      try {
+        const trial = await newTrial(gateway, settings);
+        for (const loss of losses) await loseAndRecover(trial, loss);
+        await trial.wait(2 * DAY);
+        expect(await deleteUnclaimed(clientOf(gateway), trial.bucket)).toMatchObject({ kept: 0 });
+        await trial.finish();
+      } finally {
+        await gateway.stop();
+      }
+    });
+    const seed = SEED * 10 + Object.keys(BUCKETS).indexOf(name);
+    await fc.assert(agrees, {
+      seed,
+      numRuns: scaled(1),
+      unbiased: true,
+      endOnFailure: true,
+      includeErrorInReport: true,
+    });
+  },
+);

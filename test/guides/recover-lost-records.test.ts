@@ -46,7 +46,10 @@ test('each problem that the guide lists is told, and fails its command', async (
   await stopJournal();
   await put('cat.jpg');
   await gateway.advance(3 * MINUTE);
-  expect(await run('backup status')).toMatchObject({ code: 1, stdout: expect.stringMatching(/photos +behind +\dm/) });
+  expect(await run('backup status')).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/photos +behind +\dm/),
+  });
   expect(await run('doctor --body-size 1KiB')).toMatchObject({
     code: 1,
     stdout: expect.stringMatching(/FAILED +journal +.*photos: behind by \dm/),
@@ -58,5 +61,8 @@ test('each problem that the guide lists is told, and fails its command', async (
   await loseRecords(gateway, `SHARDS ${id}`);
   const batch = (await journalFiles(gateway, `shard/${id}`)).findLast((name) => name.includes('/batch-'));
   await gateway.writeBlob(batch, 'damaged');
-  expect(await run('recover')).toMatchObject({ code: 1, stdout: expect.stringContaining(`${batch} is damaged. Lost: `) });
+  expect(await run('recover')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining(`${batch} is damaged. Lost: `),
+  });
 });

@@ -115,7 +115,9 @@ test.each([1, 2])(
       await write();
       expect(parts.length).toBeGreaterThan(4);
       expect(
-        db.all("SELECT name FROM sqlite_master WHERE type = 'trigger' AND name != 'queued' UNION SELECT key FROM journal_notes"),
+        db.all(
+          "SELECT name FROM sqlite_master WHERE type = 'trigger' AND name != 'queued' UNION SELECT key FROM journal_notes",
+        ),
       ).toEqual([]);
       return contentsOf(db);
     });

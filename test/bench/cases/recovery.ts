@@ -22,7 +22,8 @@ async function journalOf(versions, keep) {
   await withServer(
     async (server) => {
       await fill(server, 'recovered', versions);
-      for (let page = { cursor: 'keys:' }; page.cursor; ) page = await admin('backup.write', { cursor: page.cursor }, clientOf(server));
+      for (let page = { cursor: 'keys:' }; page.cursor; )
+        page = await admin('backup.write', { cursor: page.cursor }, clientOf(server));
     },
     { dataDir },
   );
@@ -40,7 +41,10 @@ async function recoverOnce(source, versions) {
       const startedAt = performance.now();
       const { restored } = await recover(client, {});
       ms = performance.now() - startedAt;
-      assert.deepEqual(restored.flatMap(({ damage }) => damage), []);
+      assert.deepEqual(
+        restored.flatMap(({ damage }) => damage),
+        [],
+      );
     });
     let listed = 0;
     for (let page = {}; !listed || page.cursor; listed += page.versions.length)
@@ -60,13 +64,20 @@ export async function recovery() {
       few: () => recoverOnce(small, sizes[0]),
       many: () => recoverOnce(large, sizes[1]),
     });
-    const [times, peaks] = ['ms', 'isolate'].map((of) => [few, many].map((rounds) => rounds.map((round) => round[of])));
+    const [times, peaks] = ['ms', 'isolate'].map((of) =>
+      [few, many].map((rounds) => rounds.map((round) => round[of])),
+    );
     const shares = ratios(times[1], times[0]);
     printTable(
       `Recovering one shard, ${ROUNDS} rounds`,
       ['', ...sizes.map((size) => `${size.toLocaleString('en')} versions`), 'Ratio', 'Target'],
       [
-        ['Time, ms', ...times.map((all) => spread(all)), spread(shares, 1), target('Time of a recovery', '12', median(shares) <= 12)],
+        [
+          'Time, ms',
+          ...times.map((all) => spread(all)),
+          spread(shares, 1),
+          target('Time of a recovery', '12', median(shares) <= 12),
+        ],
         [
           'Peak of the isolate, garbage included, MiB',
           ...peaks.map((all) => spread(all)),

@@ -32,4 +32,3 @@ export function runsOf({ without = [] }, maxLength = 100) {
     }));
   return fc.array(fc.oneof(...steps), { maxLength, size: 'max' });
 }
-

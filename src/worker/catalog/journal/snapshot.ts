@@ -81,7 +81,11 @@ function copyRows(db: Database, tables: Table[], part: Part, progress: SnapshotP
     // A migration may have put rows into it.
     if (!after) part.add([table.deleteAll]);
     let count = 0;
-    for (const row of db.rows<object>(after ? table.rowsAfter : table.firstRows, ...(after ?? []), ROWS_A_QUERY)) {
+    for (const row of db.rows<object>(
+      after ? table.rowsAfter : table.firstRows,
+      ...(after ?? []),
+      ROWS_A_QUERY,
+    )) {
       count++;
       if (!part.isFull) progress.after = part.addRow(table, row);
     }
