@@ -122,6 +122,7 @@ describe("a bucket's policy", () => {
     [cam({ principal, Effect: 'deny' }), 'twice'],
     [cam({ principal: { service: 'cls.cloud.tencent.com' } }), 'service'],
     [cam({}), 'Principal'],
+    [cam({ principal, conditions: {} }), '"conditions"'],
     [ram({ Principal: '*', Action: 'oss:PutBucketWorm' }), 'PutBucketWorm'],
     [ram({ Principal: '*', Condition: { StringEquals: { 'acs:SourceVpc': 'a' } } }), 'acs:SourceVpc'],
     [ram({ Principal: 'arn:sts::1:assumed-role/a/b' }), 'assumed-role'],

@@ -6,6 +6,7 @@ import { append, bytesOf, encryptionsOf, KiB, md5, putParts, sendParts } from '.
 import { PACKED_BYTES, pack } from '../support/packs.ts';
 import { arn, CHECKSUMS, policyOf, sub } from '../support/protocol.ts';
 import { crc64Of } from '../support/reference-crc.ts';
+import { access } from './access-sample.ts';
 import { readThrough } from './read-through-sample.ts';
 import { ORIGIN, WEBHOOK_URL } from './store.ts';
 
@@ -234,6 +235,7 @@ export async function writeSample(gateway) {
   await gateway.ok('s3', 'PUT', PLAIN);
   for (const write of [packed, accounts, objects, encrypted, versions, settings, readThrough])
     await write(sample);
+  await access(sample);
   const owed = await unfinished(sample);
   const buckets = [MIRRORED, PLAIN, SETTINGS, VERSIONED];
   sample.expect(['s3', 'GET', ''], { contains: buckets.map((name) => `<Name>${name}</Name>`) });

@@ -38,7 +38,7 @@ export interface LockSettings {
 export interface BucketOptions {
   acl: Acl;
   versioning?: 'Enabled' | 'Suspended';
-  /** S3's policy JSON, as given. */
+  /** JSON in any vendor's grammar, as given. */
   policy?: string;
   cors?: CorsRule[];
   tags?: Pair[];

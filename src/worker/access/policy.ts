@@ -20,6 +20,8 @@ export interface Question extends Target {
 export interface Policy {
   grammar: Grammar;
   statements: readonly Statement[];
+  /** The work of going through its statements and principals once, before any matching. */
+  steps: number;
   /** Whether it allows anything to everyone, from anywhere. */
   isPublic: boolean;
   /** The privileges that depend on the tags that the object has. */
@@ -36,6 +38,7 @@ function compile(text: string, ofBucket: boolean): Policy {
   return {
     grammar,
     statements,
+    steps: text.length >> 5,
     isPublic: statements.some(
       ({ effect, coversSigner, conditions }) =>
         effect === 'Allow' && coversSigner(undefined) && !conditions.some(({ confines }) => confines),
@@ -61,13 +64,13 @@ export const credentialPolicy = cached(false);
 
 /** Undefined when no statement applies. */
 export function evaluate(
-  { grammar, statements }: Policy,
+  { grammar, statements, steps }: Policy,
   question: Question,
 ): Statement['effect'] | undefined {
   const { signer, privilege, facts, meter } = question;
   const subjects = grammar.subjects(question);
   let result: Statement['effect'] | undefined;
-  meter.spend(statements.length);
+  meter.spend(steps);
   for (const { effect, privileges, coversSigner, coversResource, conditions } of statements) {
     if (effect === result || !privileges.has(privilege) || !coversSigner(signer)) continue;
     if (!coversResource(subjects, meter) || !conditions.every(({ holds }) => holds(facts(), meter))) continue;

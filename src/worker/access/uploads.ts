@@ -3,9 +3,11 @@
 import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
 import type { UploadViewer } from '../../portable/model/listing.ts';
 import type { Attributes, Starter, Upload } from '../../portable/model/object.ts';
+import { decide, deny, enforce } from './decide.ts';
 import { type Need, type Setting, settingNeeds } from './permissions.ts';
 import { bucketPolicy } from './policy.ts';
 import type { Principal } from './principal.ts';
+import type { Situation } from './situation.ts';
 
 export const starterOf = (principal: Principal | undefined): Starter => ({
   accessKeyId: principal?.accessKeyId,
@@ -13,7 +15,7 @@ export const starterOf = (principal: Principal | undefined): Starter => ({
 });
 
 /** An unsigned request has the bucket owner's name in a record, but is not that account. */
-export function isOfSameAccount({ initiator, starter }: Upload, account: string, caller: Starter): boolean {
+function isOfSameAccount({ initiator, starter }: Upload, account: string, caller: Starter): boolean {
   return initiator === account && (!starter || !starter.accessKeyId === !caller.accessKeyId);
 }
 
@@ -34,7 +36,7 @@ function needsFor(settings: Record<Setting, unknown>, { policy }: BucketSettings
 }
 
 /** The rights that it took to start the upload, besides the right to write. Whoever adds to it needs them too. */
-export const startingNeeds = (upload: Upload, bucket: BucketSettings): Need[] =>
+const startingNeeds = (upload: Upload, bucket: BucketSettings): Need[] =>
   needsFor(settingsOf(upload), bucket);
 
 /** The same for an append to an object. One that is locked takes no append at all. */
@@ -47,6 +49,23 @@ export function appendingNeeds({ acl, owner, tags }: Attributes, bucket: BucketS
     { acl: isShared && matters, tags: tags.length, retention: false, legalHold: false },
     bucket,
   );
+}
+
+/** Holds a request about an upload to who started it. The caller already has the right to the key. */
+export function checkStarter(bucket: BucketSettings, situation: Situation, needs: Need[]): void {
+  const { upload, requester } = situation;
+  if (!upload) return;
+  const { principal } = requester;
+  const writes = needs.some((need) => need.action === 'PutObject');
+  // The bucket's owner, and whoever its policy names, may still look at an upload and abort it.
+  const oversees = () => !writes && needs.every((need) => enforce(decide(situation, need)).by !== 'acl');
+  if (!isOfSameAccount(upload, principal?.account ?? bucket.owner, starterOf(principal)) && !oversees())
+    deny('Another account started this upload. Start one of your own.');
+  for (const need of writes || principal?.scope ? startingNeeds(upload, bucket) : []) {
+    const decision = decide(situation, need);
+    if (!decision.allowed)
+      deny(`This upload was started with a right that the caller lacks. ${decision.reason}`);
+  }
 }
 
 /** Whether the caller may take the upload for one that it began earlier, such as with a token that has expired. */

@@ -1,37 +1,25 @@
 // The one place where permissions are enforced. It loads what the operation's rule names, and decides.
 
 import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
-import { fail, noSuchUpload } from '../../portable/model/errors.ts';
-import { sequenceOf, shardOf } from '../../portable/model/ids.ts';
+import { noSuchUpload } from '../../portable/model/errors.ts';
 import { checkNotRevoked } from '../../portable/model/link.ts';
-import {
-  type Attributes,
-  NULL_VERSION,
-  type Pair,
-  type WriteConditions,
-} from '../../portable/model/object.ts';
+import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import { decide, deny, dependsOnTags, enforce } from '../access/decide.ts';
 import { guardFor } from '../access/guard.ts';
-import { comparesEtag, mayInspect, mayLearnOfAbsence, mayList } from '../access/inspection.ts';
-import {
-  type Intent,
-  type Need,
-  type OperationName,
-  PERMISSIONS,
-  type Rule,
-  variantOf,
-} from '../access/permissions.ts';
+import { mayInspect } from '../access/inspection.ts';
+import { type Intent, type OperationName, PERMISSIONS, type Rule, variantOf } from '../access/permissions.ts';
 import type { Variant } from '../access/privileges.ts';
 import type { Requester } from '../access/requester.ts';
 import type { Situation } from '../access/situation.ts';
-import { appendingNeeds, isOfSameAccount, starterOf, startingNeeds } from '../access/uploads.ts';
+import { appendingNeeds, checkStarter } from '../access/uploads.ts';
 import { WorkLimit } from '../access/work-limit.ts';
 import type { Catalog } from '../catalog/client.ts';
 import { type Outcome, refusalOf } from '../catalog/rpc.ts';
 import type { Removal } from '../catalog/shard/objects.ts';
 import type { Call, Located } from '../operations/call.ts';
-import { type Asker, findAtOrigin } from '../read-through/lookup.ts';
-import { accessOf } from '../read-through/stand-in.ts';
+import type { Asker } from '../read-through/lookup.ts';
+import { admitToObject } from './admit-read.ts';
+import { admitToKey, tagsOf } from './admit-write.ts';
 
 export interface Admission {
   guard: WriteConditions;
@@ -127,88 +115,4 @@ export class Gate {
     const [bucketName, name] = [bucket?.name ?? '', intent.query?.prefix ?? key];
     return { requester: this.#requester, meter: this.#meter, bucket, bucketName, name, intent, variant };
   }
-}
-
-/** One call to each shard. */
-async function tagsOf(catalog: Catalog, removals: Removal[]): Promise<Map<Removal, Pair[] | undefined>> {
-  const byShard = Map.groupBy(removals, ({ key }) => shardOf(key, catalog.bucket.shards));
-  const found = Array.from(byShard, async ([shard, group]) => {
-    const tags = await catalog.at(shard)('findTags', group);
-    return group.map((removal, at) => [removal, tags[at]] as const);
-  });
-  return new Map((await Promise.all(found)).flat());
-}
-
-async function admitToKey(catalog: Catalog, situation: Situation, needs: Need[]): Promise<WriteConditions> {
-  const { name: key, intent } = situation;
-  let loaded: Situation | undefined;
-  const load = async () => {
-    const { version } = await catalog.of(key)('find', { key, versionId: intent.versionId });
-    return { ...situation, object: version?.object, facts: undefined };
-  };
-  if (dependsOnTags(situation, needs) || (comparesEtag(intent.conditions) && !mayList(situation)))
-    loaded = await load();
-  const replacing = needs.find((need) => need.replaces);
-  // With the object's tags but not its ACL, to see what the bucket alone allows.
-  const byBucket = loaded ? { ...situation, existingTags: loaded.object?.tags, facts: undefined } : situation;
-  const decision = replacing && decide(byBucket, replacing);
-  if (!decision || decision.allowed || decision.final)
-    return guardFor(loaded ?? situation, needs, 'unless-closed');
-  // The bucket does not allow the write, but the object's own ACL may.
-  return guardFor(loaded ?? (await load()), needs, 'only-if-open');
-}
-
-/** Holds a request about an upload to who started it. The caller already has the right to the key. */
-function checkStarter(bucket: BucketSettings, situation: Situation, needs: Need[]): void {
-  const { upload, requester } = situation;
-  if (!upload) return;
-  const { principal } = requester;
-  const writes = needs.some((need) => need.action === 'PutObject');
-  // The bucket's owner, and whoever its policy names, may still look at an upload and abort it.
-  const oversees = () => !writes && needs.every((need) => enforce(decide(situation, need)).by !== 'acl');
-  if (!isOfSameAccount(upload, principal?.account ?? bucket.owner, starterOf(principal)) && !oversees())
-    deny('Another account started this upload. Start one of your own.');
-  for (const need of writes || principal?.scope ? startingNeeds(upload, bucket) : []) {
-    const decision = decide(situation, need);
-    if (!decision.allowed)
-      deny(`This upload was started with a right that the caller lacks. ${decision.reason}`);
-  }
-}
-
-/** The origin is asked only for a caller who may have its object, as far as that is known without its tags. */
-function askOrigin(asker: Asker, catalog: Catalog, asked: Situation, needs: Need[]) {
-  const situation = { ...asked, object: accessOf(catalog.bucket) };
-  const byTags = dependsOnTags(situation, needs);
-  if (!byTags) for (const need of needs) enforce(decide(situation, need));
-  const readsTags = needs.some(({ action }) => /^GetObject(Version)?Tagging$/.test(action));
-  return findAtOrigin(asker, catalog, asked.name, byTags || readsTags);
-}
-
-async function admitToObject(
-  asker: Asker,
-  catalog: Catalog,
-  asked: Situation,
-  needs: Need[],
-): Promise<Located> {
-  const key = asked.name;
-  const { versionId, withBody, range = {} } = asked.intent;
-  const here = await catalog.of(key)('find', { key, versionId, range: withBody ? range : undefined });
-  const found = (here.askOrigin && (await askOrigin(asker, catalog, asked, needs))) || here;
-  const { version } = found;
-  const situation = { ...asked, object: version?.object };
-  const decisions = needs.map((need) => decide(situation, need));
-  if (version?.object) {
-    for (const decision of decisions) enforce(decision);
-    return { ...found, catalog, version: { ...version, object: version.object } };
-  }
-  for (const decision of decisions) if (!decision.allowed && decision.final) deny(decision.reason);
-  const refused = decisions.find((decision) => !decision.allowed);
-  if (!mayLearnOfAbsence(situation, !refused))
-    deny(refused?.reason ?? 'The key cannot be read, and listing the bucket is not allowed.');
-  const facts = { deleteMarker: version?.versionId, fields: { Key: key } };
-  if (versionId === undefined) return fail('NoSuchKey', 'The key does not exist.', facts);
-  if (version) return fail('MethodNotAllowed', 'The version is a delete marker.', facts);
-  return versionId === NULL_VERSION || sequenceOf(versionId)
-    ? fail('NoSuchVersion', 'The version does not exist.', facts)
-    : fail('InvalidArgument', 'The version id is not valid.');
 }

@@ -73,6 +73,8 @@ const KEYS = {
   'cos:x-cos-forbid-overwrite': 'cos:x-cos-forbid-overwrite',
 };
 
+const ELEMENTS = /^(version|id|statement|sid|effect|principal|action|resource|condition)$/;
+
 const UNLIKE_S3: Record<string, string> = {
   ip_equal: 'IpAddress',
   ip_not_equal: 'NotIpAddress',
@@ -96,7 +98,7 @@ function operator(written: string): string | undefined {
 function capitalized(element: JsonObject): JsonObject {
   const entries = new Map<string, unknown>();
   for (const [written, value] of Object.entries(element)) {
-    const name = written.charAt(0).toUpperCase() + written.slice(1);
+    const name = ELEMENTS.test(written) ? pascalCase(written) : written;
     if (entries.has(name)) malformed(`The name ${quote(written)} stands twice in one object.`);
     const isOptional = name === 'Condition' || name === 'Principal';
     const isEmpty = value === null || (typeof value === 'object' && !Object.keys(value).length);
