@@ -18,8 +18,8 @@ export async function admin(server, command, input) {
 export async function newAccount(server, name, limits = {}) {
   const as = await admin(server, 'key.create', { account: name, ...limits });
   await server.call('s3', 'PUT', name, { as });
-  const sign = async (method, key, { body, ...options } = {}) => ({
-    ...(await signed(server.url, 's3', method, `${name}/${key}`, { as, ...options })),
+  const sign = async (method, key, { body, dialect = 's3', ...options } = {}) => ({
+    ...(await signed(server.url, dialect, method, `${name}/${key}`, { as, ...options })),
     body,
   });
   const call = async (...request) => exchange(await sign(...request));
@@ -34,7 +34,7 @@ export async function newAccount(server, name, limits = {}) {
       return `<Part><PartNumber>${at + 1}</PartNumber><ETag>${reply.headers.etag}</ETag></Part>`;
     });
     const body = `<CompleteMultipartUpload>${parts.join('')}</CompleteMultipartUpload>`;
-    await call('POST', key, { query: { uploadId }, body });
+    await call('POST', key, { query: { uploadId }, body, dialect: 'cos' });
   }
   return { name, as, sign, call, startUpload, putInParts };
 }

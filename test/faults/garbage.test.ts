@@ -40,7 +40,8 @@ describe('a download of an object that is replaced', () => {
     const { bucket, finish } = await pausedDownload();
     await collect(gateway, bucket, 10 * MINUTE);
     expect(md5((await finish()).bytes)).toBe(md5(Buffer.concat(PARTS)));
-    await collect(gateway, bucket, 10 * MINUTE);
+    // A read that has taken this long asks for another hour.
+    await collect(gateway, bucket, HOUR + MINUTE);
     expect(await blobNames(gateway, bucket)).toHaveLength(1);
   });
 
