@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect } from 'vitest';
+import { ROOT } from '../../support/gateway.ts';
 import { untilServing } from '../../support/serving.ts';
 
 // The bundle rather than the launcher, which would rebuild it if a source changed in mid-test.
@@ -79,3 +80,14 @@ export function workspace(baseEnv = {}) {
 
   return { folder, path: (name) => join(folder, name), start, run, json, failure, serve };
 }
+
+/** A folder whose commands go to a test's gateway, with the root key. */
+export const rootWorkspace = (gateway) =>
+  workspace({
+    // Its URL is only known once it has started.
+    get PUTGATE_ENDPOINT() {
+      return gateway.url;
+    },
+    PUTGATE_ACCESS_KEY: ROOT.accessKeyId,
+    PUTGATE_SECRET_KEY: ROOT.secretAccessKey,
+  });
