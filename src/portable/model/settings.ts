@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { parseJson } from '../lib/json.ts';
+import { type Network, parseNetwork } from '../lib/network.ts';
 import type { DialectName } from './credentials.ts';
 import { fail } from './errors.ts';
 
@@ -100,6 +101,13 @@ const Hosts = v.pipe(
   ),
 );
 
+const Networks = v.pipe(
+  listOf(v.string()),
+  v.transform((list) => list.map(parseNetwork)),
+  v.check((list) => list.every(Boolean), 'must list IP addresses or blocks, such as 10.0.0.0/8'),
+  v.transform((list) => list.filter((network) => network !== undefined)),
+);
+
 const Variables = v.object(
   {
     PUTGATE_ACCESS_KEY: text(/^[\w.-]{3,128}$/, 'must be 3 to 128 letters, digits and _ . -'),
@@ -120,6 +128,8 @@ const Variables = v.object(
     PUTGATE_COS_UNSIGNED_BUCKET: toggle(false),
     PUTGATE_COLLECT_GARBAGE: toggle(true),
     PUTGATE_REQUEST_LOG: toggle(true),
+    PUTGATE_TRUSTED_PROXIES: Networks,
+    PUTGATE_BEHIND_CLOUDFLARE: toggle(true),
   },
   'is not set',
 );
@@ -145,6 +155,10 @@ export interface Settings {
   /** Off, no blob that was ever recorded is deleted from R2. */
   collectGarbage: boolean;
   requestLog: boolean;
+  /** Their X-Forwarded-* headers are believed. */
+  trustedProxies: Network[];
+  /** Off, as under `putgate serve`, CF-Connecting-IP is the client's own word, and is ignored. */
+  behindCloudflare: boolean;
 }
 
 /** Throws NotConfigured, naming the setting at fault and never its value. */
@@ -171,6 +185,8 @@ export function parseSettings(variables: object): Settings {
     cosUnsignedBucket: values.PUTGATE_COS_UNSIGNED_BUCKET,
     collectGarbage: values.PUTGATE_COLLECT_GARBAGE,
     requestLog: values.PUTGATE_REQUEST_LOG,
+    trustedProxies: values.PUTGATE_TRUSTED_PROXIES,
+    behindCloudflare: values.PUTGATE_BEHIND_CLOUDFLARE,
   };
 }
 

@@ -1,5 +1,6 @@
 // One condition of a statement: an operator, a key and the values to compare with.
 import { own } from '../../portable/lib/json.ts';
+import { contains, isWide, parseNetwork } from '../../portable/lib/network.ts';
 import { quote } from '../../portable/lib/text.ts';
 import { parseIsoDate, SECOND } from '../../portable/lib/time.ts';
 import { compileWildcard, type Meter } from '../../portable/lib/wildcard.ts';
@@ -7,7 +8,6 @@ import type { Facts } from '../../portable/model/object.ts';
 import { actionsOfKey, normalKey } from './condition-keys.ts';
 import { type Grammar, malformed } from './grammars/grammar.ts';
 import { iam } from './grammars/iam.ts';
-import { contains, isWide, parseNetwork } from './network.ts';
 
 export interface Condition {
   /** As CONDITION_KEYS spells it. */

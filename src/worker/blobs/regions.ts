@@ -30,6 +30,8 @@ const CENTRES: Record<string, Point> = {
   OC: [-30, 145],
 };
 const PROBE_EVERY = 10 * SECOND;
+/** A region with no place counts as 4,000 km from everyone, so another takes only the uploads from near it. */
+const PLACELESS = 1 - Math.cos(4000 / 6371);
 
 type Place = Pick<Region, 'location' | 'jurisdiction' | 'coordinates'>;
 
@@ -85,7 +87,8 @@ export class Regions {
     if (bucket.pin) return [bucket.pin.binding];
     const from = this.all.length > 1 ? clientPoint(client()) : undefined;
     const cost = (region: Region) =>
-      remoteness(from, pointOf(region)) + (this.#unwell.has(region.binding) ? 4 : 0);
+      (from && !pointOf(region) ? PLACELESS : remoteness(from, pointOf(region))) +
+      (this.#unwell.has(region.binding) ? 4 : 0);
     return this.all.toSorted((a, b) => cost(a) - cost(b)).map((region) => region.binding);
   }
 

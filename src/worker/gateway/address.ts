@@ -19,6 +19,10 @@ export interface Address {
   hostBucket?: string;
   /** Set when the host has a vendor's shape, or a rule of its own. */
   hostDialect?: Dialect;
+  /** Set when a trusted proxy reported the host, which then stands for the Host header. */
+  hostIsForwarded?: boolean;
+  /** The client's IP address. */
+  sourceIp?: string;
 }
 
 /** The gateway's own host names. */
@@ -84,13 +88,14 @@ function readQuery(rawQuery: string): Map<string, string> {
 export const edgeFacts = (request: Request): Partial<IncomingRequestCfProperties> =>
   (request.cf as IncomingRequestCfProperties | undefined) ?? {};
 
-export function messageOf(request: Request, { host, rawPath, rawQuery, hostBucket }: Address): Message {
+export function messageOf(request: Request, address: Address): Message {
+  const { host, rawPath, rawQuery, hostBucket } = address;
   const headers = new Map<string, string>();
   // Faster than the runtime's iterator.
   request.headers.forEach((value, name) => {
     headers.set(name, value);
   });
-  if (!headers.has('host')) headers.set('host', host);
+  if (address.hostIsForwarded || !headers.has('host')) headers.set('host', host);
   return {
     method: request.method,
     rawPath,

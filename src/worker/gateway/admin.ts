@@ -10,8 +10,9 @@ import { DIALECTS } from '../dialects/index.ts';
 import { Wire } from '../dialects/wire.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
 import { shareOf } from '../stream/shares.ts';
-import { addressOf, messageOf } from './address.ts';
+import { messageOf } from './address.ts';
 import { authenticate } from './authenticate.ts';
+import { clientAddressOf } from './client.ts';
 import { RequestContext } from './context.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
 
@@ -23,7 +24,7 @@ export const jsonError = ({ kind, message }: GatewayError): Response =>
 export async function serveAdmin(request: Request, env: Env, name: string): Promise<Response> {
   const services = servicesOf(env);
   const { s3: dialect } = DIALECTS;
-  const address = addressOf(request.url, services.settings);
+  const address = clientAddressOf(request, services.settings);
   const { body, lease, startedAt } = new RequestContext(request, services, address, () => {});
   let keyId: string | undefined;
   let failure: GatewayError | undefined;

@@ -48,7 +48,8 @@ export class RequestContext {
     const chunked = headers.has('transfer-encoding');
     const length = chunked ? undefined : parseWholeNumber(headers.get('content-length') ?? '');
     this.body = new RequestBody(request.body, length, services.settings.stallMs, this.lease);
-    this.requester = { method: request.method, secure: address.baseUrl.startsWith('https:') };
+    const { baseUrl, sourceIp } = address;
+    this.requester = { method: request.method, secure: baseUrl.startsWith('https:'), sourceIp };
   }
 
   get dialect(): Dialect {

@@ -8,14 +8,15 @@ import { useOfLinks } from '../catalog/link-use.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import { DIALECTS } from '../dialects/index.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
-import { addressOf, messageOf } from './address.ts';
+import { messageOf } from './address.ts';
 import { authenticate } from './authenticate.ts';
+import { clientAddressOf } from './client.ts';
 import { admitRequest } from './key-limits.ts';
 
 /** A POST also adds the token to the list of links. */
 export async function linkStatus(request: Request, env: Env): Promise<LinkStatus> {
   const services = servicesOf(env);
-  const message = messageOf(request, addressOf(request.url, services.settings));
+  const message = messageOf(request, clientAddressOf(request, services.settings));
   if (schemeOf(message) !== s3V4) fail('AccessDenied', 'Sign the request with SigV4 and the token.');
   const principal = await (await authenticate(services, s3V4, DIALECTS.s3, message)).renew('recent');
   const link = linkOf(principal) ?? fail('AccessDenied', 'Only a token for one bucket can ask about itself.');

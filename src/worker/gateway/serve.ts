@@ -13,6 +13,7 @@ import { echoHeaders } from '../mirror/stamps.ts';
 import type { Written } from '../operations/put.ts';
 import { type Env, type Services, servicesOf } from '../operations/services.ts';
 import { addressOf, guessDialect, messageOf } from './address.ts';
+import { clientAddressOf } from './client.ts';
 import { RequestContext, type WaitUntil } from './context.ts';
 import { corsHeaders, preflight } from './cors.ts';
 import { parseRequest } from './intake.ts';
@@ -43,6 +44,10 @@ function bucketNotReached({ request, message, address, services }: RequestContex
   return name ? services.directory.freshBucket(name).catch(() => undefined) : undefined;
 }
 
+/** Logs are kept outside any jurisdiction. A request that failed before it knew its bucket may be for one inside. */
+const mayLogKey = ({ settings }: Services, bucket: BucketSettings | undefined): boolean =>
+  bucket ? !bucket.pin?.jurisdiction : !settings.regions.some((region) => region.jurisdiction);
+
 async function finish(context: RequestContext, reply: Reply, session?: Session, error?: GatewayError) {
   const { request, services, dialect, message, body, id } = context;
   if (!body.isRead) await body.drain();
@@ -65,7 +70,7 @@ async function finish(context: RequestContext, reply: Reply, session?: Session, 
     linkId: context.requester.principal?.tokenId?.slice(0, 64),
     linkLabel: context.requester.principal?.scope?.label?.slice(0, 200),
     bucket: message.bucket.slice(0, 64) || undefined,
-    key: message.key.slice(0, 1024) || undefined,
+    key: (mayLogKey(services, bucket) && message.key.slice(0, 1024)) || undefined,
     region,
     bytesIn: body.received,
     bytesOut:
@@ -94,8 +99,6 @@ async function respond(context: RequestContext): Promise<Response> {
       context.operation = 'Preflight';
       return await finish(context, await preflight(context));
     }
-    // Cloudflare sets this header, and replaces any that the client sends.
-    requester.sourceIp = message.headers.get('cf-connecting-ip');
     requester.referer = message.headers.get('referer');
     requester.userAgent = message.headers.get('user-agent');
     context.preloading = preload(context);
@@ -154,7 +157,7 @@ export function serve(request: Request, env: Env, waitUntil: WaitUntil): Promise
   } catch (error) {
     return refuseUnconfigured(request, asGatewayError(error));
   }
-  const address = addressOf(request.url, services.settings);
+  const address = clientAddressOf(request, services.settings);
   const context = new RequestContext(request, services, address, waitUntil);
   const response = isStsCall(request, address) ? serveSts(context) : respond(context);
   // A client that hangs up must not cut a commit, or the clean-up after a failure, short.

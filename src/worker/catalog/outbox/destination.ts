@@ -46,6 +46,8 @@ export interface Destination<Item = unknown> {
   send(entry: Entry<Item>, slot: number): Promise<Outcome>;
   /** Names an entry in a report. */
   describe(entry: Entry<Item>): Record<string, string>;
+  /** Its bucket has a jurisdiction, so no object's name may be logged. */
+  hidesKeys: boolean;
   onDelivered?(entry: Entry<Item>): void;
   /** The entry is gone, for whatever reason. What it kept alive can go too. */
   onRemoved?(entry: Entry<Item>): void;

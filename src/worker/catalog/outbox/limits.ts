@@ -15,7 +15,11 @@ export function giveUp(db: Database, destination: Destination, entries: StoredEn
     const error = entry.error ? `${why} Its last attempt: ${entry.error}` : why;
     removeEntry(db, destination, entry);
     health.lastGivenUp = withReport(health.lastGivenUp, { at: Date.now(), error, about });
-    console.error(JSON.stringify({ event: 'delivery given up', about, cause: error }));
+    // A receiver's error can quote the key too.
+    const logged = destination.hidesKeys
+      ? { about: { ...about, key: undefined }, cause: why }
+      : { about, cause: error };
+    console.error(JSON.stringify({ event: 'delivery given up', ...logged }));
   }
   setHealth(db, destination.id, { ...health, givenUp: (health.givenUp ?? 0) + entries.length });
 }

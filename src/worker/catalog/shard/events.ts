@@ -22,6 +22,7 @@ const PACE: Pace = {
 export const webhookDestination = (store: Store, webhook: Webhook): Destination<ObjectEvent> => ({
   id: webhook.id,
   pace: PACE,
+  hidesKeys: Boolean(store.bucket.pin?.jurisdiction),
   describe: ({ item }) => ({
     bucket: store.bucket.name,
     webhook: webhook.name,

@@ -18,6 +18,7 @@ const PACE: Pace = {
 export const mirrorDestination = (store: Store, mirror: Mirror): Destination<MirrorTask> => ({
   id: mirror.id,
   pace: PACE,
+  hidesKeys: Boolean(store.bucket.pin?.jurisdiction),
   describe: ({ subject }) => ({ key: subject }),
 
   send({ subject: key, generation, item: task, progress }, slot) {
