@@ -1,4 +1,5 @@
 // Writes one of every kind of record, and a list of requests with the answers that they must always get.
+
 import { mirrorInput } from '../mirror/support.ts';
 import { collect, OBJECT, under } from '../support/faults.ts';
 import { HOUR, MINUTE } from '../support/gateway.ts';
@@ -7,6 +8,7 @@ import { PACKED_BYTES, pack } from '../support/packs.ts';
 import { arn, CHECKSUMS, policyOf, sub } from '../support/protocol.ts';
 import { crc64Of } from '../support/reference-crc.ts';
 import { access } from './access-sample.ts';
+import { links } from './links-sample.ts';
 import { readThrough } from './read-through-sample.ts';
 import { ORIGIN, WEBHOOK_URL } from './store.ts';
 
@@ -233,7 +235,7 @@ async function unfinished(sample) {
 export async function writeSample(gateway) {
   const sample = new Sample(gateway);
   await gateway.ok('s3', 'PUT', PLAIN);
-  for (const write of [packed, accounts, objects, encrypted, versions, settings, readThrough])
+  for (const write of [packed, accounts, objects, encrypted, versions, settings, readThrough, links])
     await write(sample);
   await access(sample);
   const owed = await unfinished(sample);

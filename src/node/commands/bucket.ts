@@ -23,6 +23,7 @@ const EXPOSED_HEADERS = [
   ...['amz', 'cos', 'oss'].flatMap((vendor) => [`x-${vendor}-request-id`, `x-${vendor}-version-id`]),
   'x-cos-hash-crc64ecma',
   'x-oss-hash-crc64ecma',
+  'x-putgate-key',
 ];
 
 interface CreateOptions {
