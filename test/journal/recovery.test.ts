@@ -1,7 +1,7 @@
 // What comes back after the Durable Objects are lost, and what a gateway does until it has.
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { keepRecords } from '../../src/node/backup/recover.ts';
-import { deleteUnclaimed, unclaimedIn } from '../../src/node/backup/unclaimed.ts';
+import { deleteUnclaimed, readUnclaimed, unclaimedIn } from '../../src/node/backup/unclaimed.ts';
 import { startUpload } from '../operations/multipart/support.ts';
 import { collect, pausedAt, R2 } from '../support/faults.ts';
 import { DAY, Gateway, MINUTE } from '../support/gateway.ts';
@@ -222,24 +222,30 @@ test('uploads newer than the journal are reported, offered back, and never swept
   await gateway.inject({ on: 'JOURNAL.put', times: 1000, error: R2.denied });
   await put(`${bucket}/large`, LARGE);
   await put(`${bucket}/small`, 'packed');
-  await put(`${bucket}/secret`, LARGE, { headers: { 'x-amz-server-side-encryption': 'AES256' } });
+  const [long, headers] = [bytesOf('long', 3200 * KiB), { 'x-cos-server-side-encryption': 'AES256' }];
+  // Of unknown length, so that it takes several blobs.
+  await gateway.ok('cos', 'PUT', `${bucket}/secret`, { body: [long], headers });
+  await gateway.ok('cos', 'PUT', `${bucket}/small secret`, { body: 'packed too', headers });
   await pack(gateway, bucket);
   await loseRecords(gateway);
   await gateway.control('heal');
 
-  expect((await recover(gateway)).unclaimed).toMatchObject([{ bucket, objects: 3 }]);
+  expect((await recover(gateway)).unclaimed).toMatchObject([{ bucket, objects: 4 }]);
   const client = clientOf(gateway);
   expect(await deleteUnclaimed(client, bucket)).toMatchObject({ deleted: 0 });
   for (let pass = 0; pass < 2; pass++) await collect(gateway, bucket);
   const found = await unclaimedIn(client, bucket);
-  const read = async ({ ranges: [{ segment: _, ...range }] }) =>
-    md5(Buffer.from((await gateway.admin('unclaimed.read', { bucket, ...range })).base64, 'base64'));
+  const read = async (object) =>
+    md5(Buffer.concat(await Array.fromAsync(readUnclaimed(client, bucket, object))));
   expect(found.map(({ key, encrypted }) => [key, encrypted])).toEqual([
     ['large', false],
     ['small', false],
     ['secret', true],
+    ['small secret', true],
   ]);
-  expect([await read(found[0]), await read(found[1])]).toEqual([md5(LARGE), md5('packed')]);
+  expect(await Promise.all(found.map(read))).toEqual(
+    [LARGE, 'packed', long, 'packed too'].map((body) => md5(body)),
+  );
 
   expect(await deleteUnclaimed(client, bucket)).toMatchObject({ kept: 0 });
   expect(await unclaimedIn(client, bucket)).toEqual([]);
@@ -274,13 +280,15 @@ test('small objects that arrive while a pack is being written come back with the
   await put(`${bucket}/before`, 'in the pack');
   const finish = await pausedAt(gateway, { on: 'BLOBS.put' }, () => collect(gateway, bucket, MINUTE));
   await put(`${bucket}/during`, 'beside the batch');
+  for (let at = 0; at < 40; at++) await put(`${bucket}/${at}`, bytesOf(at, 30 * KiB));
   await finish();
   const heldFiles = async () => (await journalFiles(gateway)).filter((name) => name.includes('/held-'));
-  expect(await heldFiles()).toHaveLength(1);
+  expect(await heldFiles()).toHaveLength(2);
 
   await loseRecords(gateway);
   await recover(gateway);
   expect(await stored(gateway, `${bucket}/during`)).toBe(md5('beside the batch'));
+  expect(await stored(gateway, `${bucket}/39`)).toBe(md5(bytesOf(39, 30 * KiB)));
   for (let pass = 0; pass < 2; pass++) await collect(gateway, bucket, MINUTE);
   expect(await heldFiles()).toEqual([]);
   expect(await stored(gateway, `${bucket}/during`)).toBe(md5('beside the batch'));

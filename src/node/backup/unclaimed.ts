@@ -1,12 +1,11 @@
 // Uploads that reached R2 but not the journal: listing them, and saving them as files.
 import { join } from 'node:path';
 import { MiB } from '../../portable/lib/bytes.ts';
-import type { UnclaimedObject } from '../../portable/model/backup.ts';
+import { UNCLAIMED_READ, type UnclaimedObject } from '../../portable/model/backup.ts';
 import { admin } from '../client/admin.ts';
 import type { Gateway } from '../client/gateway.ts';
 import { save } from '../transfer/save.ts';
 
-const READ_AT_ONCE = 4 * MiB;
 const MAX_FILE_NAME = 200;
 
 /** Oldest first. The gateway gives a body's segments one by one, and a packed body once for each pack that has it. */
@@ -28,13 +27,22 @@ export async function unclaimedIn(gateway: Gateway, bucket: string, since = 0): 
   return [...byId.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
 }
 
-async function* bytesOf(gateway: Gateway, bucket: string, { ranges }: UnclaimedObject) {
-  for (const { binding, blob, offset, length } of ranges) {
-    for (let done = 0; done < length; done += READ_AT_ONCE) {
-      const range = { offset: offset + done, length: Math.min(READ_AT_ONCE, length - done) };
-      const { base64 } = await admin('unclaimed.read', { bucket, binding, blob, ...range }, gateway);
-      yield Buffer.from(base64, 'base64');
-    }
+export async function* readUnclaimed(gateway: Gateway, bucket: string, object: UnclaimedObject) {
+  const { id, size, envelope } = object;
+  let end = 0;
+  const placed = object.ranges.map(({ segment: _, ...range }) => {
+    end += range.length;
+    return { ...range, at: end - range.length };
+  });
+  for (let next: number | undefined = 0; next !== undefined; ) {
+    const start: number = next;
+    // Encryption moves bytes back by under one part in a thousand, and is read in whole frames.
+    const ranges = placed.filter(
+      ({ at, length }) => at + length > start - MiB && at < start * 1.001 + UNCLAIMED_READ + MiB,
+    );
+    const page = await admin('unclaimed.read', { bucket, id, size, envelope, ranges, start }, gateway);
+    yield Buffer.from(page.base64, 'base64');
+    ({ next } = page);
   }
 }
 
@@ -52,7 +60,7 @@ export async function saveUnclaimed(
   folder: string,
 ) {
   const path = join(folder, fileNameOf(object));
-  await save(bytesOf(gateway, bucket, object), path);
+  await save(readUnclaimed(gateway, bucket, object), path);
   return path;
 }
 

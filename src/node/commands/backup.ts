@@ -3,6 +3,7 @@ import type { BackupStatus, UnclaimedObject } from '../../portable/model/backup.
 import { collectStatus, describeStatus } from '../backup/status.ts';
 import { deleteUnclaimed, saveUnclaimed, unclaimedIn } from '../backup/unclaimed.ts';
 import { admin } from '../client/admin.ts';
+import { Refusal } from '../client/failures.ts';
 import { Gateway } from '../client/gateway.ts';
 import { formatSize, formatTime, plural, table } from '../terminal/format.ts';
 import { report } from '../terminal/output.ts';
@@ -14,14 +15,12 @@ function reportStatus(journals: BackupStatus[]): void {
   if (journals.some(({ state }) => state !== 'current')) process.exitCode = 1;
 }
 
-type Listed = Omit<UnclaimedObject, 'ranges'> & { file?: string };
+type Listed = Omit<UnclaimedObject, 'ranges' | 'envelope'> & { file?: string; problem?: string };
 
 function describeUnclaimed(objects: Listed[]): string {
   if (!objects.length) return 'Nothing is unclaimed.';
-  const remark = ({ encrypted, file, number }: Listed) =>
-    encrypted
-      ? 'encrypted, and its data key is lost'
-      : (file ?? (number === undefined ? '' : `part ${number}`));
+  const remark = ({ problem, file, number }: Listed) =>
+    problem ?? file ?? (number === undefined ? '' : `part ${number}`);
   return table([
     ['UPLOADED', 'SIZE', 'KEY'],
     ...objects.map((object) => [
@@ -44,14 +43,21 @@ async function unclaimed(bucket: string, options: { save?: string; delete?: bool
   }
   const listed: Listed[] = [];
   for (const object of await unclaimedIn(gateway, bucket)) {
-    const { ranges: _, ...shown } = object;
-    const file =
-      options.save && !object.encrypted
-        ? await saveUnclaimed(gateway, bucket, object, options.save)
-        : undefined;
-    listed.push({ ...shown, file });
+    const { ranges: _, envelope, ...shown } = object;
+    const row: Listed = shown;
+    listed.push(row);
+    if (object.encrypted && !envelope) row.problem = 'encrypted with a key that the gateway does not have';
+    else if (options.save) {
+      try {
+        row.file = await saveUnclaimed(gateway, bucket, object, options.save);
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        row.problem = error.message;
+      }
+    }
   }
   report(listed, describeUnclaimed);
+  if (options.save && listed.some(({ problem }) => problem)) process.exitCode = 1;
 }
 
 export function addBackup(program: Command): void {

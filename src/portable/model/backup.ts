@@ -38,8 +38,8 @@ const ReadProgress = v.strictObject({
   position: count,
   /** When the last entry that was read was made. */
   asOf: count,
-  /** Whether a file of held bytes belongs to `position`. */
-  hasHeld: v.boolean(),
+  /** The files of held bytes that belong to `position`, and are still to be read. */
+  heldFiles: count,
   bytes: count,
   damage: v.array(Damage),
   done: v.boolean(),
@@ -81,14 +81,19 @@ export interface FoundJournal {
 export interface UnclaimedObject {
   id: string;
   key: string;
+  /** As stored. */
   size: number;
   writtenAt: number;
   encrypted: boolean;
+  /** Its wrapped data keys. Without them, an encrypted body cannot be read. */
+  envelope?: string;
   /** For a part or an append: the upload or object that it belongs to, and its number there. */
   content?: string;
   number?: number;
   ranges: { segment: number; binding: string; blob: string; offset: number; length: number }[];
 }
+
+export const UNCLAIMED_READ = 2 * 1024 * 1024;
 
 const atAddress = { address: JournalAddress };
 const flag = v.optional(v.boolean(), false);
@@ -105,10 +110,14 @@ export const BACKUP_INPUTS = {
   'unclaimed.delete': v.strictObject({ bucket: v.string(), cursor }),
   'unclaimed.read': v.strictObject({
     bucket: v.string(),
-    binding: v.string(),
-    blob: v.string(),
-    offset: count,
-    length: v.pipe(count, v.minValue(1), v.maxValue(4 * 1024 * 1024)),
+    id: v.string(),
+    size: count,
+    envelope: v.optional(v.string()),
+    /** Those of the object's ranges that are near `start`, each with its place in the stored body. */
+    ranges: v.array(
+      v.strictObject({ at: count, binding: v.string(), blob: v.string(), offset: count, length: count }),
+    ),
+    start: count,
   }),
 };
 
@@ -129,5 +138,6 @@ export interface BackupResults {
   'unclaimed.list': { objects: UnclaimedObject[]; cursor?: string };
   /** `kept` blobs are so new that a request could still claim them. */
   'unclaimed.delete': { deleted: number; kept: number; cursor?: string };
-  'unclaimed.read': { base64: string };
+  /** Up to `UNCLAIMED_READ` bytes, decrypted. Call again with `start: next` until there is no `next`. */
+  'unclaimed.read': { base64: string; next?: number };
 }

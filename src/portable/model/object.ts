@@ -48,6 +48,8 @@ export interface PieceLabel {
   number?: number;
   /** How many times it is encrypted. */
   layers?: number;
+  /** Its `Envelope` in JSON, so that it can be read even if its record never reaches the journal. */
+  envelope?: string;
 }
 
 /** A pack, and the offset at which a piece was first written in it. */

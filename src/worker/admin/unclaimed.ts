@@ -1,9 +1,15 @@
 // Blobs that a recovery found no record of.
+
+import { parseJson } from '../../portable/lib/json.ts';
 import { splitOnce } from '../../portable/lib/uri.ts';
+import { UNCLAIMED_READ } from '../../portable/model/backup.ts';
+import type { Envelope } from '../../portable/model/encryption.ts';
 import { fail } from '../../portable/model/errors.ts';
+import type { Blocks } from '../../portable/model/payload.ts';
 import { retrying } from '../blobs/r2.ts';
 import { shardAt } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
+import { collect } from '../stream/blocks.ts';
 import type { HandlersOf } from './handler.ts';
 
 /** The cursor names a shard and a region, and then the last blob that was looked at. */
@@ -36,12 +42,25 @@ export const UNCLAIMED_COMMANDS: HandlersOf<'unclaimed'> = {
     return { deleted, kept, cursor: cursorFor(after) };
   },
 
-  async 'unclaimed.read'({ directory, regions }, { bucket, binding, blob, offset, length }) {
-    const { id } = await directory.freshBucket(bucket);
-    const isOwn = blob.startsWith(`v1/${id}/`) && regions.all.some((region) => region.binding === binding);
-    const read = async () =>
-      (await regions.r2(binding).get(blob, { range: { offset, length } }))?.arrayBuffer();
-    const bytes = (isOwn && (await retrying(read))) || fail('NoSuchEntity', 'The bucket has no such blob.');
-    return { base64: new Uint8Array(bytes).toBase64() };
+  async 'unclaimed.read'(
+    { directory, regions, keyring },
+    { bucket: name, id, size, envelope, ranges, start },
+  ) {
+    const bucket = await directory.freshBucket(name);
+    async function* readStored(from: number, to: number): Blocks {
+      for (const { at, binding, blob, offset, length } of ranges) {
+        const [first, end] = [Math.max(from, at), Math.min(to, at + length)];
+        if (first >= end) continue;
+        const range = { offset: offset + first - at, length: end - first };
+        const read = async () => (await regions.r2(binding).get(blob, { range }))?.arrayBuffer();
+        const bytes = blob.startsWith(`v1/${bucket.id}/`) && (await retrying(read));
+        yield new Uint8Array(bytes || fail('NoSuchEntity', 'The bucket has no such blob.'));
+      }
+    }
+    const keys = await keyring.open(bucket, parseJson(envelope) as Envelope | undefined);
+    const plainSize = keys.plainSize(size);
+    const end = Math.min(plainSize, start + UNCLAIMED_READ);
+    const bytes = await collect((await keys.open(id, plainSize, readStored))(start, end));
+    return { base64: bytes.toBase64(), next: end < plainSize ? end : undefined };
   },
 };

@@ -3,7 +3,7 @@
 import { type Bytes, toHex } from '../../portable/lib/bytes.ts';
 import { isKind } from '../../portable/model/errors.ts';
 import { newWriteId } from '../../portable/model/ids.ts';
-import type { Piece, StorageClass } from '../../portable/model/object.ts';
+import type { Piece, PieceLabel, StorageClass } from '../../portable/model/object.ts';
 import { r2ClassOf } from '../../portable/model/object.ts';
 import { blobName, prefixForKey } from '../blobs/names.ts';
 import { isShardBehind, noteShardBehind, ridingSegment } from '../blobs/riding.ts';
@@ -42,6 +42,14 @@ export interface SavePlan<Result> {
   commit(piece: Piece): Promise<Result>;
 }
 
+/** R2 takes 8,192 bytes of metadata, and the object's key can have 1,024 of them. */
+const LONGEST_ENVELOPE = 2000;
+
+function encryptionLabelOf({ layers, envelope }: DataKeys): Pick<PieceLabel, 'layers' | 'envelope'> {
+  const json = envelope && envelope.mode !== 'customer' ? JSON.stringify(envelope) : undefined;
+  return json && json.length <= LONGEST_ENVELOPE ? { layers, envelope: json } : { layers };
+}
+
 function destinationOf(call: SaveContext, { keys, place, storageClass }: SavePlan<unknown>): Destination {
   const { bucket, key, services } = call;
   const prefix = prefixForKey(bucket, key);
@@ -53,7 +61,7 @@ function destinationOf(call: SaveContext, { keys, place, storageClass }: SavePla
     prefix,
     pieceId: newWriteId(),
     bucket: bucket.name,
-    label: { key, ...place, ...(keys.layers && { layers: keys.layers }) },
+    label: { key, ...place, ...(keys.layers && encryptionLabelOf(keys)) },
     r2Class: r2ClassOf(storageClass),
   };
 }

@@ -17,6 +17,9 @@ const lastFrame = (size: number): number => Math.floor(size / FRAME);
 
 export const sealedSize = (size: number): number => (size ? size + (lastFrame(size) + 1) * TAG : 0);
 
+export const openedSize = (size: number): number =>
+  size && size - (Math.floor(size / SEALED_FRAME) + 1) * TAG;
+
 /** The frames that a read of the plaintext from `start` up to `end` needs. */
 function framesOf(size: number, start: number, end: number): { first: number; last: number } {
   return { first: Math.floor(start / FRAME), last: lastFrame(end === size ? size : end - 1) };

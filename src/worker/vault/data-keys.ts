@@ -1,15 +1,26 @@
 import { type Bytes, toHex } from '../../portable/lib/bytes.ts';
 import { hmac } from '../../portable/lib/hash.ts';
+import type { Envelope } from '../../portable/model/encryption.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
-import { openFrames, type RangeReader, sealedRange, sealedSize, sealFrames } from '../stream/frames.ts';
+import {
+  openedSize,
+  openFrames,
+  type RangeReader,
+  sealedRange,
+  sealedSize,
+  sealFrames,
+} from '../stream/frames.ts';
 import { deriveKey } from './wrap.ts';
 
 /** An object's keys in the clear, one a layer. With none, bytes are stored as they are. */
 export class DataKeys {
+  /** The same keys, wrapped. */
+  readonly envelope: Envelope | undefined;
   readonly #layers: readonly Bytes[];
   readonly #opaqueEtag: boolean;
 
-  constructor(layers: readonly Bytes[], opaqueEtag: boolean) {
+  constructor(layers: readonly Bytes[], opaqueEtag: boolean, envelope?: Envelope) {
+    this.envelope = envelope;
     this.#layers = layers;
     this.#opaqueEtag = opaqueEtag;
   }
@@ -20,6 +31,10 @@ export class DataKeys {
 
   storedSize(size: number): number {
     return this.#layers.reduce(sealedSize, size);
+  }
+
+  plainSize(storedSize: number): number {
+    return this.#layers.reduce(openedSize, storedSize);
   }
 
   /** The stored bytes that `open` asks for, to give those from `start` up to `end`. */

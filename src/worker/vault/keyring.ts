@@ -41,11 +41,13 @@ export class Keyring {
     const wrappedKeys = await Promise.all(
       layers.map(({ wrapper, key }, layer) => wrap(wrapper, key, purposeOf(description, layer))),
     );
+    const envelope = { ...description, wrappedKeys };
     const keys = new DataKeys(
       layers.map(({ key }) => key),
       description.opaqueEtag,
+      envelope,
     );
-    return { keys, envelope: { ...description, wrappedKeys } };
+    return { keys, envelope };
   }
 
   async open(
@@ -69,7 +71,7 @@ export class Keyring {
             : fail('DataDamaged', "The object's data key cannot be unwrapped.")),
       ),
     );
-    return new DataKeys(layers, envelope.opaqueEtag);
+    return new DataKeys(layers, envelope.opaqueEtag, envelope);
   }
 
   /** `reference` is a key's name, id, alias or ARN. Without one, it is the account's default key. */

@@ -19,7 +19,7 @@ export interface Head {
   stamp: string;
   snapshot: Snapshot;
   position: number;
-  hasHeld: boolean;
+  heldFiles: number;
   snapshotAt: number;
   snapshotBytes: number;
   /** The batches since the snapshot, and their bytes. */
@@ -34,7 +34,7 @@ export interface Extent {
   position: number;
   /** False if the same write went on in a further batch. */
   isLast: boolean;
-  hasHeld: boolean;
+  heldFiles: number;
 }
 
 const digits = (number: number): string => String(number).padStart(12, '0');
@@ -45,7 +45,9 @@ export const SNAPSHOT_PREFIX = 'snapshot-';
 export const batchName = (first: number): string => BATCH_PREFIX + digits(first);
 export const firstOfBatch = (name: string): number => Number(/^batch-(\d{12})$/.exec(name)?.[1]);
 /** The bytes of small objects that were in no pack yet at `position`. */
-export const heldName = (position: number): string => `held-${digits(position)}`;
+export const heldName = (position: number, file: number): string => `held-${digits(position)}-${file}`;
+export const heldNames = ({ position, heldFiles }: Head): string[] =>
+  Array.from({ length: heldFiles }, (_, file) => heldName(position, file));
 
 /** The last part's name ends in the snapshot's position, so that a snapshot can be found without the head. */
 export const partName = (id: string, part: number, position?: number): string =>

@@ -23,7 +23,7 @@ export const NOTHING_READ: ReadProgress = {
   part: 0,
   position: 0,
   asOf: 0,
-  hasHeld: false,
+  heldFiles: 0,
   bytes: 0,
   damage: [],
   done: false,
@@ -69,7 +69,10 @@ export class JournalReader {
       const cost = 'The records that were made before the oldest batch are lost.';
       return { progress: this.#damaged({ ...progress, part: 1 }, `${SNAPSHOT_PREFIX}*`, 'missing', cost) };
     }
-    return (await this.#readBatch(progress)) ?? this.#readEnd(progress);
+    return (
+      (await this.#readBatch(progress)) ??
+      (progress.heldFiles ? this.#readHeld(progress) : this.#end(progress))
+    );
   }
 
   async #readPart({ id, parts, position }: Snapshot, before: ReadProgress): Promise<Step> {
@@ -103,27 +106,31 @@ export class JournalReader {
     const count = position - before.position;
     const commits = resumesAt || this.head ? `${count} commit${count === 1 ? '' : 's'}` : 'the commits';
     const cost = `Lost: ${commits} made${since(before)}${until ? ` up to ${isoDate(until)}` : ''}. Uploads among them are not restored, and deletes are undone.`;
-    return { progress: this.#damaged({ ...before, position, hasHeld: false }, name, file.problem, cost) };
+    return { progress: this.#damaged({ ...before, position, heldFiles: 0 }, name, file.problem, cost) };
   }
 
-  async #readEnd(before: ReadProgress): Promise<Step> {
-    let progress = { ...before, done: true };
-    if (this.#headProblem) {
-      const cost = `Nothing is known to be lost, but a missing batch of commits${since(before)} would go unnoticed.`;
-      progress = this.#damaged(progress, HEAD, this.#headProblem, cost);
-    }
-    if (!progress.hasHeld) return { progress };
-    const name = heldName(progress.position);
+  async #readHeld(before: ReadProgress): Promise<Step> {
+    const progress = { ...before, heldFiles: before.heldFiles - 1 };
+    const name = heldName(progress.position, progress.heldFiles);
     const file = await this.#folder.read(this.key, name);
-    if (!file.problem) return { progress, text: file.text };
-    const cost = `The bytes of the small objects that were in no pack yet at ${isoDate(progress.asOf)} are lost.`;
+    if (!file.problem)
+      return { progress: { ...progress, bytes: progress.bytes + file.text.length }, text: file.text };
+    const cost = `Small objects that were in no pack yet at ${isoDate(progress.asOf)} have lost their bytes.`;
     return { progress: this.#damaged(progress, name, file.problem, cost) };
+  }
+
+  #end(before: ReadProgress): Step {
+    const progress = { ...before, done: true };
+    const cost = `Nothing is known to be lost, but a missing batch of commits${since(before)} would go unnoticed.`;
+    return {
+      progress: this.#headProblem ? this.#damaged(progress, HEAD, this.#headProblem, cost) : progress,
+    };
   }
 
   #accept(progress: ReadProgress, { meta, text }: { meta: Partial<Extent>; text: string }): Step {
     const [, asOf] = timesOf(text);
-    const hasHeld = Boolean(meta.isLast && meta.hasHeld);
-    return { progress: { ...progress, asOf, hasHeld, bytes: progress.bytes + text.length }, text };
+    const heldFiles = (meta.isLast && meta.heldFiles) || 0;
+    return { progress: { ...progress, asOf, heldFiles, bytes: progress.bytes + text.length }, text };
   }
 
   #damaged(progress: ReadProgress, name: string, problem: Damage['problem'], cost: string): ReadProgress {

@@ -13,6 +13,7 @@ import {
   HEAD,
   type Head,
   heldName,
+  heldNames,
   partName,
   SNAPSHOT_PREFIX,
 } from './format.ts';
@@ -20,6 +21,7 @@ import { readPart, stopNotes } from './snapshot.ts';
 import type { LocalState } from './state.ts';
 
 const PARTS_A_PASS = 8;
+const HELD_A_FILE = MiB;
 /** Reading a file takes about as long as replaying this many bytes. */
 const FILE_WEIGHT = 32 * KiB;
 const LEAST_REPLACED = 4 * MiB;
@@ -93,10 +95,22 @@ export class JournalWriter {
     return (await this.#folder.write(this.#key, name, meta, text)) ?? 0;
   }
 
-  async #writeHeld({ position, held }: Cut): Promise<boolean> {
-    if (!held.length) return false;
-    await this.#write(heldName(position), {}, this.#encode(held.splice(0), true));
-    return true;
+  /** Gives the number of files. Encoding takes several times the bytes' memory, so they go a few at a time. */
+  async #writeHeld({ position, held }: Cut): Promise<number> {
+    let files = 0;
+    while (held.length) {
+      let size = 0;
+      const over = held.findIndex((statement) => {
+        size += statement.find((value) => value instanceof Uint8Array)?.length ?? 0;
+        return size >= HELD_A_FILE;
+      });
+      await this.#write(
+        heldName(position, files++),
+        {},
+        this.#encode(held.splice(0, over + 1 || held.length), true),
+      );
+    }
+    return files;
   }
 
   async #writeBatches(before: Head): Promise<void> {
@@ -104,16 +118,15 @@ export class JournalWriter {
     const cut = this.#cut();
     // If this write fails, the next has another position and so another file.
     if (cut.held.length) this.#state.change({ isUntidy: true });
-    const hasHeld = await this.#writeHeld(cut);
-    const head = { ...before, position: cut.position, hasHeld };
+    const heldFiles = await this.#writeHeld(cut);
+    const head = { ...before, position: cut.position, heldFiles };
     for (const { first, last, text } of this.#state.ring.batches(cut.position)) {
-      const extent: Extent = { position: last, isLast: last === cut.position, hasHeld };
+      const extent: Extent = { position: last, isLast: last === cut.position, heldFiles };
       head.batchBytes += await this.#write(batchName(first), extent, text);
       head.batches++;
     }
     const written = await this.#writeHead(head);
-    if (before.hasHeld && before.position < cut.position)
-      await this.#folder.delete([heldName(before.position)]);
+    if (before.position < cut.position) await this.#folder.delete(heldNames(before));
     this.#adopt(written, wasUntidy);
   }
 
@@ -130,11 +143,11 @@ export class JournalWriter {
       }
       const cut = this.#cut();
       const { position } = cut;
-      const extent: Extent = { position, isLast, hasHeld: await this.#writeHeld(cut) };
+      const extent: Extent = { position, isLast, heldFiles: await this.#writeHeld(cut) };
       const snapshotBytes = progress.bytes + (await this.#write(partName(id, parts, position), extent, text));
       const snapshot = { id, parts: parts + 1, position };
       const sizes = { snapshotAt: Date.now(), snapshotBytes, batches: 0, batchBytes: 0 };
-      this.#adopt(await this.#writeHead({ snapshot, position, hasHeld: extent.hasHeld, ...sizes }), true);
+      this.#adopt(await this.#writeHead({ snapshot, position, heldFiles: extent.heldFiles, ...sizes }), true);
       return true;
     }
     return false;
@@ -166,7 +179,7 @@ export class JournalWriter {
     await this.#folder.deleteAllBut(
       (name) =>
         name === HEAD ||
-        (head.hasHeld && name === heldName(head.position)) ||
+        heldNames(head).includes(name) ||
         [head.snapshot.id, snapshot?.id].some((id) => name.startsWith(`${SNAPSHOT_PREFIX}${id}-`)) ||
         (firstOfBatch(name) > head.snapshot.position && firstOfBatch(name) <= head.position),
     );

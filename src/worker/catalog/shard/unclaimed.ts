@@ -64,7 +64,7 @@ async function objectsInPack(
   });
   const objects: UnclaimedObject[] = [];
   const packExists = new Map<string, boolean>();
-  for (const { id, key, offset, size, layers, content, number } of index?.entries ?? []) {
+  for (const { id, key, offset, size, layers, envelope, content, number } of index?.entries ?? []) {
     if (await hasBytesOf(host.store().db, blobs, id, packExists)) continue;
     const ranges = [{ segment: 0, binding, blob, offset, length: size }];
     objects.push({
@@ -73,6 +73,7 @@ async function objectsInPack(
       size,
       writtenAt: timeOfId(id),
       encrypted: Boolean(layers),
+      envelope,
       content,
       number,
       ranges,
@@ -86,12 +87,12 @@ function objectOfBlob(
   binding: string,
   { key: blob, size, customMetadata = {} }: R2Object,
 ): UnclaimedObject[] {
-  const { key, layers, content, number } = customMetadata;
+  const { key, layers, envelope, content, number } = customMetadata;
   const { pieceId: id, segment = 0 } = parseBlobName(prefix, blob) ?? {};
   if (!id || key === undefined) return [];
   const ranges = [{ segment, binding, blob, offset: 0, length: size }];
   const place = content ? { content, number: Number(number) } : {};
-  return [{ id, key, size, writtenAt: timeOfId(id), encrypted: Boolean(layers), ...place, ranges }];
+  return [{ id, key, size, writtenAt: timeOfId(id), encrypted: Boolean(layers), envelope, ...place, ranges }];
 }
 
 /** A body of several segments comes once for each, with the same id. */
