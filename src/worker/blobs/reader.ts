@@ -83,7 +83,9 @@ export class BlobReader {
         const range = { offset: offset + skip, length: length - skip };
         if (segment.held) return openHeld(piece, segment, range);
         if (segment.pack) return this.#openPacked(piece, segment, range);
-        return this.#open(blobName(this.#prefix, piece.id, index), segment, range);
+        return retrying(
+          async () => (await this.#get(blobName(this.#prefix, piece.id, index), segment, range)).body,
+        );
       };
       if (length > 0) yield { length, open };
     }
@@ -95,7 +97,16 @@ export class BlobReader {
       piece.packedIn ?? fail('DataDamaged', `The pack of part ${piece.number} has no record.`);
     const blob = { binding: segment.binding, size, md5 };
     try {
-      return await this.#open(packName(this.#prefix, id), blob, { ...range, offset: offset + range.offset });
+      // So few bytes are read whole, which lets a broken read be tried again before the reply starts.
+      return await retrying(async () => {
+        const found = await this.#get(packName(this.#prefix, id), blob, {
+          ...range,
+          offset: offset + range.offset,
+        });
+        const bytes = await found.arrayBuffer();
+        const body = bytes.byteLength === range.length && new Response(bytes).body;
+        return body || fail('ServiceUnavailable', 'The storage broke off a read. Try again.');
+      });
     } catch (error) {
       const moved = error instanceof BlobMissing && (await this.#lookUp(piece.id));
       if (!moved || moved.packedIn?.id === id) throw error;
@@ -103,16 +114,14 @@ export class BlobReader {
     }
   }
 
-  async #open(name: string, { binding, size, md5 }: Segment, range: Range) {
-    const blob = await retrying(() =>
-      this.#regions.r2(binding).get(name, range.length < size ? { range } : {}),
-    );
+  async #get(name: string, { binding, size, md5 }: Segment, range: Range): Promise<R2ObjectBody> {
+    const blob = await this.#regions.r2(binding).get(name, range.length < size ? { range } : {});
     if (!blob) throw new BlobMissing(name);
     // A blob restored from a backup by multipart upload has an ETag that is no MD5.
     if (blob.size !== size || (blob.etag.length === md5.length && blob.etag !== md5)) {
       await blob.body.cancel();
       fail('DataDamaged', `The blob ${name} in R2 is not the one that was written.`);
     }
-    return blob.body;
+    return blob;
   }
 }

@@ -63,8 +63,9 @@ export async function openDownload(
   const length = end - start;
   if (!length) return undefined;
   const throttles = call.throttles();
-  const cameWithRecord = call.target.piece?.heldBytes !== undefined;
-  if (reader.isPlainInR2 && !throttles.length && (cameWithRecord || length > LONGEST_RESUMED))
+  const { piece } = call.target;
+  const isReadWhole = Boolean(piece?.heldBytes ?? piece?.packedIn);
+  if (reader.isPlainInR2 && !throttles.length && (isReadWhole || length > LONGEST_RESUMED))
     return passOn(call, reader.bodies(start, end), length);
   // The body outlives the request's own lease.
   return relay(call, reader.blocks(start, end, new Lease(transferShare(call))), length, throttles);
