@@ -1,6 +1,7 @@
 // `npm run bench` runs every case, and `npm run bench -- small large` only those. Run nothing beside it.
 import { cpus, totalmem } from 'node:os';
-import { calls, scale } from './cases/catalog.ts';
+import { scale } from './cases/catalog.ts';
+import { cost } from './cases/cost.ts';
 import { distance } from './cases/distance.ts';
 import { importLarge, importMany } from './cases/import.ts';
 import { large, stages } from './cases/large.ts';
@@ -8,17 +9,21 @@ import { crowd, huge } from './cases/memory.ts';
 import { mirror } from './cases/mirror.ts';
 import { neighbour } from './cases/neighbour.ts';
 import { pace } from './cases/pace.ts';
+import { reads, sizes } from './cases/packs.ts';
 import { policy } from './cases/policy.ts';
 import { recovery } from './cases/recovery.ts';
 import { ahead, resets, slow } from './cases/slow.ts';
-import { small } from './cases/small.ts';
+import { peers, small } from './cases/small.ts';
 import { missed } from './report.ts';
 
 const CASES = {
   small,
+  peers,
+  reads,
+  sizes,
   large,
   stages,
-  calls,
+  cost,
   distance,
   scale,
   pace,

@@ -61,4 +61,3 @@ async function compareSizes(server) {
 }
 
 export const scale = () => withServer(compareSizes);
-export { cost as calls } from './cost.ts';
