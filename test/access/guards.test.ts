@@ -200,7 +200,7 @@ describe.each(DIALECTS)('%s', (dialect) => {
     expect(outcomes).toEqual(['400 InvalidRequest', '200', '200']);
   });
 
-  test('a later append or part cannot name another KMS key', async () => {
+  test("a later append cannot name another KMS key, and a part keeps its upload's", async () => {
     const as = await gateway.newKey();
     const [first] = await Promise.all(
       ['first', 'second'].map((name) => gateway.admin('kms.create', { account: as.account, name })),
@@ -220,8 +220,9 @@ describe.each(DIALECTS)('%s', (dialect) => {
         await gateway.request(dialect, 'PUT', target, { as, query, headers, body: 'b' }),
       ];
       statuses.push(...replies.map(({ status }) => status));
+      expect(replies[1].headers[keyHeader]).toBe('first');
     }
-    expect(statuses).toEqual([400, 400, 400, 400, 200, 200]);
+    expect(statuses).toEqual([400, 200, 400, 200, 200, 200]);
   });
 });
 

@@ -2,7 +2,7 @@ import type { EncryptionRequest, Envelope } from '../../portable/model/encryptio
 import { fail } from '../../portable/model/errors.ts';
 import type { Call } from './call.ts';
 
-/** A part or a later append may name a KMS key again, in any spelling, but it must be the one in use. */
+/** A later append may name a KMS key again, in any spelling, but it must be the one in use. */
 export async function checkSameKmsKey(
   { services, bucket }: Call,
   envelope: Envelope | undefined,

@@ -11,7 +11,6 @@ import type { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
 import type { Call } from './call.ts';
 import { openSource } from './copy.ts';
-import { checkSameKmsKey } from './kms-key.ts';
 import { LinkLimits } from './link-limits.ts';
 import { limitType } from './mime-limit.ts';
 import type { NewObject } from './put.ts';
@@ -76,7 +75,6 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   const { key, id: uploadId } = upload;
   const { encryption } = input.repeated;
   checkRepeated(upload, input.repeated);
-  await checkSameKmsKey(call, upload.envelope, encryption);
   const { declared } = incoming;
   const algorithm = upload.checksum?.algorithm;
   if (algorithm && (declared.checksum?.algorithm ?? algorithm) !== algorithm) {
