@@ -14,10 +14,9 @@ export const url: Promise<string> = presigner.url({ bucket: 'b', key: 'k' });
 presigner.url({ bucket: 'b' });
 
 const app = { endpoint: 'http://127.0.0.1', accessKeyId: 'a', secretAccessKey: 's', bucket: 'b' };
-const handler = createUploadHandler({
+const handler = createUploadHandler<[env: { prefix: string }]>({
   ...app,
-  authorize: ({ file }, env: { prefix: string }) =>
-    file.size > 0 && { prefix: env.prefix, types: ['image/*'] },
+  authorize: ({ file }, env) => file.size > 0 && { prefix: env.prefix, types: ['image/*'] },
   onEvent: (event, env) => event.key.startsWith(env.prefix),
 });
 export const reply: Promise<Response> = handler(new Request('http://127.0.0.1'), { prefix: 'a/' });
