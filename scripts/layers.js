@@ -1,4 +1,4 @@
-// States the layers of src/, and checks every import against them. `npm run lint` runs it.
+// States the layers of src/, and checks every import against them and for cycles. `npm run lint` runs it.
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
@@ -43,15 +43,38 @@ function mayImport(file, imported) {
   return !order || order.indexOf(itsLayer) <= order.indexOf(layer);
 }
 
-const files = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((name) =>
-  name.endsWith('.ts'),
-);
-for (const file of files.map((name) => name.replaceAll('\\', '/'))) {
-  const source = readFileSync(`src/${file}`, 'utf8');
-  for (const [, path = ''] of source.matchAll(/(?:from |import[ (])'(\.[^']*\.ts)'/g)) {
-    const imported = posix.join(posix.dirname(file), path);
-    if (mayImport(file, imported)) continue;
-    console.error(`src/${file} may not import src/${imported}. See the layers in scripts/layers.js.`);
-    process.exitCode = 1;
+/** @type {Map<string, string[]>} What each file imports, types included. */
+const imports = new Map();
+for (const name of readdirSync('src', { recursive: true, encoding: 'utf8' })) {
+  const file = name.replaceAll('\\', '/');
+  if (!file.endsWith('.ts')) continue;
+  const found = readFileSync(`src/${file}`, 'utf8').matchAll(/(?:from |import[ (])'(\.[^']*\.ts)'/g);
+  imports.set(
+    file,
+    Array.from(found, ([, path = '']) => posix.join(posix.dirname(file), path)),
+  );
+}
+
+/** @type {string[]} */
+const problems = [];
+const checked = new Set();
+
+/**
+ * @param {string} file
+ * @param {string[]} importers The files that led here, the first one first.
+ */
+function check(file, importers) {
+  if (importers.includes(file))
+    problems.push(`Import cycle: ${[...importers.slice(importers.indexOf(file)), file].join(' -> ')}`);
+  if (checked.has(file)) return;
+  checked.add(file);
+  for (const imported of imports.get(file) ?? []) {
+    if (!mayImport(file, imported))
+      problems.push(`${file} may not import ${imported}: see scripts/layers.js.`);
+    check(imported, [...importers, file]);
   }
 }
+
+for (const file of imports.keys()) check(file, []);
+for (const problem of problems) console.error(problem);
+process.exitCode = problems.length ? 1 : 0;

@@ -4,14 +4,14 @@ import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts'
 import { ROOT_ACCOUNT } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { SizeRange } from '../../portable/model/payload.ts';
+import type { AccessRequest } from './access-request.ts';
 import type { Action } from './actions.ts';
 import { SIZE_KEY } from './condition-keys.ts';
 import { requestFacts } from './facts.ts';
 import type { Need } from './permissions.ts';
-import { bucketPolicy, credentialPolicy, evaluate, type Policy, type Question } from './policy.ts';
+import { bucketPolicy, credentialPolicy, evaluate, type Policy, type PolicyQuery } from './policy.ts';
 import { type Principal, withinScope } from './principal.ts';
 import { privilegeOf } from './privileges.ts';
-import type { Situation } from './situation.ts';
 
 /** With a range, it holds only for an object of such a size. */
 type Allowed = { allowed: true; by: 'ownership' | 'policy' | 'acl' } & SizeRange;
@@ -27,7 +27,7 @@ const forbid = (reason: string): Refused => ({ allowed: false, final: true, reas
 export const deny = (reason: string): never => fail('AccessDenied', reason);
 export const enforce = (decision: Decision): Allowed => (decision.allowed ? decision : deny(decision.reason));
 
-export function policiesOf({ requester: { principal }, bucket }: Situation): readonly Policy[] {
+export function policiesOf({ requester: { principal }, bucket }: AccessRequest): readonly Policy[] {
   if (!principal?.policy && !principal?.tokenPolicy && !bucket?.policy) return NO_POLICIES;
   const ofCredential = [principal?.policy, principal?.tokenPolicy].flatMap((text) =>
     text ? [credentialPolicy(text)] : [],
@@ -36,12 +36,16 @@ export function policiesOf({ requester: { principal }, bucket }: Situation): rea
 }
 
 /** Whether the decision needs the tags of what is stored under the key. */
-export const dependsOnTags = (situation: Situation, needs: Need[]): boolean =>
-  policiesOf(situation).some(({ byExistingTags }) =>
-    needs.some(({ action }) => byExistingTags.has(privilegeOf(action, situation.variant))),
+export const dependsOnTags = (access: AccessRequest, needs: Need[]): boolean =>
+  policiesOf(access).some(({ byExistingTags }) =>
+    needs.some(({ action }) => byExistingTags.has(privilegeOf(action, access.variant))),
   );
 
-function grants(acl: Acl, permission: Permission, { requester: { principal }, bucket }: Situation): boolean {
+function grants(
+  acl: Acl,
+  permission: Permission,
+  { requester: { principal }, bucket }: AccessRequest,
+): boolean {
   const groupsCount = !bucket?.publicAccessBlock?.ignoreAcls;
   return acl.grants.some(
     ({ to, permission: granted }) =>
@@ -54,14 +58,14 @@ function grants(acl: Acl, permission: Permission, { requester: { principal }, bu
 
 /** A token's scope and policy, and a key's policy, can only take away from the account's rights. */
 function narrowing(
-  { requester: { principal } }: Situation,
-  question: Question,
+  { requester: { principal } }: AccessRequest,
+  query: PolicyQuery,
   need: Need,
 ): Refused | undefined {
-  const { action, bucketName, name } = question;
+  const { action, bucketName, name } = query;
   const withholds = (text: string | undefined) =>
     text !== undefined &&
-    (evaluate(credentialPolicy(text), question) ?? (need.implied ? 'Allow' : 'Deny')) === 'Deny';
+    (evaluate(credentialPolicy(text), query) ?? (need.implied ? 'Allow' : 'Deny')) === 'Deny';
   if (principal?.scope && !need.implied && !withinScope(principal.scope, action, bucketName, name))
     return forbid(`The security token does not cover s3:${action} here.`);
   if (withholds(principal?.tokenPolicy))
@@ -70,12 +74,12 @@ function narrowing(
   return undefined;
 }
 
-function questionOf(situation: Situation, action: Action, size: number | undefined): Question {
-  const { requester, bucketName, name, variant, meter } = situation;
-  let known: ReturnType<Question['facts']> | undefined;
+function questionOf(access: AccessRequest, action: Action, size: number | undefined): PolicyQuery {
+  const { requester, bucketName, name, variant, meter } = access;
+  let known: ReturnType<PolicyQuery['facts']> | undefined;
   const facts = () => {
-    situation.facts ??= requestFacts(situation);
-    known ??= size === undefined ? situation.facts : { ...situation.facts, [SIZE_KEY]: [String(size)] };
+    access.facts ??= requestFacts(access);
+    known ??= size === undefined ? access.facts : { ...access.facts, [SIZE_KEY]: [String(size)] };
     return known;
   };
   return {
@@ -89,18 +93,18 @@ function questionOf(situation: Situation, action: Action, size: number | undefin
   };
 }
 
-function decideAtSize(situation: Situation, need: Need, size?: number): Decision {
+function decideAtSize(access: AccessRequest, need: Need, size?: number): Decision {
   const { action, grant, replaces, lists } = need;
-  const { bucket, object } = situation;
-  const { principal } = situation.requester;
-  const question = questionOf(situation, action, size);
-  const narrowed = narrowing(situation, question, need);
+  const { bucket, object } = access;
+  const { principal } = access.requester;
+  const query = questionOf(access, action, size);
+  const narrowed = narrowing(access, query, need);
   if (narrowed) return narrowed;
   if (!bucket) return principal ? { allowed: true, by: 'ownership' } : forbid('This needs a signed request.');
 
   const ownsBucket = principal?.account === bucket.owner;
   const policy = bucket.policy === undefined ? undefined : bucketPolicy(bucket.policy);
-  const effect = policy && evaluate(policy, question);
+  const effect = policy && evaluate(policy, query);
   if (effect === 'Deny' && !(ownsBucket && POLICY_ACTIONS.includes(action))) {
     return forbid(`The bucket's policy denies s3:${action} here.`);
   }
@@ -117,7 +121,7 @@ function decideAtSize(situation: Situation, need: Need, size?: number): Decision
   if (grant && !aclsAreOff(bucket) && !(lists && bucket.acl.unlisted)) {
     const acl = grant[0] === 'bucket' ? bucket.acl : onObject && (onObject.acl ?? bucket.acl);
     const byObject = replaces && object?.acl?.writers === 'everyone' && !bucket.publicAccessBlock?.ignoreAcls;
-    if (byObject || (acl && grants(acl, grant[1], situation))) return { allowed: true, by: 'acl' };
+    if (byObject || (acl && grants(acl, grant[1], access))) return { allowed: true, by: 'acl' };
   }
   const who = principal ? `The account ${principal.account}` : 'An unsigned request';
   return {
@@ -138,14 +142,14 @@ function ownerNote(principal: Principal | undefined, { owner }: BucketSettings):
  * Only a plain PUT states its object's size. For any other request, a condition on the size is tried at each size
  * where its answer can change, and the first range that is allowed goes to the commit.
  */
-export function decide(situation: Situation, need: Need): Decision {
-  const policies = policiesOf(situation);
-  if (!policies.some(({ sizeSteps }) => sizeSteps.length)) return decideAtSize(situation, need);
-  const stated = situation.variant ? undefined : situation.intent.payload?.size;
-  if (stated !== undefined) return decideAtSize(situation, need, stated);
-  let decision = decideAtSize(situation, need, 0);
+export function decide(access: AccessRequest, need: Need): Decision {
+  const policies = policiesOf(access);
+  if (!policies.some(({ sizeSteps }) => sizeSteps.length)) return decideAtSize(access, need);
+  const stated = access.variant ? undefined : access.input.payload?.size;
+  if (stated !== undefined) return decideAtSize(access, need, stated);
+  let decision = decideAtSize(access, need, 0);
   for (const size of policies.flatMap(({ sizeSteps }) => sizeSteps).sort((a, b) => a - b)) {
-    const next = decideAtSize(situation, need, size);
+    const next = decideAtSize(access, need, size);
     if (!decision.allowed) decision = next.allowed ? { ...next, minSize: size } : decision;
     else if (!next.allowed || next.by !== decision.by) return { ...decision, maxSize: size - 1 };
   }

@@ -2,10 +2,10 @@
 import { DAY, isoDate, SECOND } from '../../portable/lib/time.ts';
 import type { AclRequest, Permission } from '../../portable/model/acl.ts';
 import type { Facts, Pair, Tier } from '../../portable/model/object.ts';
+import type { AccessRequest } from './access-request.ts';
 import { EXISTING_TAG, REQUEST_TAG } from './condition-keys.ts';
-import type { Intent } from './permissions.ts';
+import type { OperationInput } from './permissions.ts';
 import type { Requester } from './requester.ts';
-import type { Situation } from './situation.ts';
 
 const GRANT_KEYS: Record<Permission, string> = {
   READ: 's3:x-amz-grant-read',
@@ -24,7 +24,7 @@ const TIERS: Record<Tier, string> = {
 };
 const OWN_CLASSES = ['REDUCED_REDUNDANCY', 'ONEZONE_IA', 'INTELLIGENT_TIERING', 'GLACIER_IR'];
 /** The requests of a multipart upload that make no object. */
-const UNFINISHED: Situation['variant'][] = ['start', 'part', 'part-copy'];
+const UNFINISHED: AccessRequest['variant'][] = ['start', 'part', 'part-copy'];
 export const KMS_KEY_FACT = 's3:x-amz-server-side-encryption-aws-kms-key-id';
 
 type Values = Record<string, string | number | boolean | string[] | undefined>;
@@ -73,12 +73,12 @@ const requesterValues = (request: Requester, now: number): Values => ({
   's3:signatureage': request.signature?.signedAt && now - request.signature.signedAt,
 });
 
-function describedValues(intent: Intent): Values {
-  const { description } = intent;
-  const acl = description?.acl ?? intent.acl ?? {};
-  const tags = description?.tags ?? intent.tags;
-  const retention = description?.retention ?? intent.retention;
-  const legalHold = description?.legalHold ?? intent.legalHold;
+function describedValues(input: OperationInput): Values {
+  const { description } = input;
+  const acl = description?.acl ?? input.acl ?? {};
+  const tags = description?.tags ?? input.tags;
+  const retention = description?.retention ?? input.retention;
+  const legalHold = description?.legalHold ?? input.legalHold;
   const { encryption, storageClass } = description ?? {};
   const keyed = encryption?.mode === 'customer' ? undefined : encryption;
   return {
@@ -99,40 +99,40 @@ function describedValues(intent: Intent): Values {
   };
 }
 
-function intentValues({ intent, upload, bucket, variant }: Situation): Values {
-  const { source, query } = intent;
-  const { ifMatch, ifNoneMatch, forbidOverwrite = false } = { ...upload?.conditions, ...intent.conditions };
+function intentValues({ input, upload, bucket, variant }: AccessRequest): Values {
+  const { source, query } = input;
+  const { ifMatch, ifNoneMatch, forbidOverwrite = false } = { ...upload?.conditions, ...input.conditions };
   // An If-None-Match that names an ETag lets nearly any overwrite through, so a policy is not told of it.
   const onlyCreates = ifNoneMatch?.includes('*') || (forbidOverwrite && !bucket?.versioning);
   return {
     's3:x-amz-copy-source': source && `${source.bucket}/${source.key}`,
     's3:x-amz-metadata-directive':
-      intent.replaceMetadata === undefined ? undefined : intent.replaceMetadata ? 'REPLACE' : 'COPY',
+      input.replaceMetadata === undefined ? undefined : input.replaceMetadata ? 'REPLACE' : 'COPY',
     's3:if-match': ifMatch,
     's3:if-none-match': onlyCreates ? '*' : undefined,
     'cos:x-cos-forbid-overwrite': onlyCreates || forbidOverwrite || undefined,
-    's3:objectcreationoperation': (intent.description ?? upload) && !UNFINISHED.includes(variant),
-    'cos:content-type': (upload?.attributes ?? intent.description)?.headers['content-type'],
+    's3:objectcreationoperation': (input.description ?? upload) && !UNFINISHED.includes(variant),
+    'cos:content-type': (upload?.attributes ?? input.description)?.headers['content-type'],
     's3:prefix': query?.prefix,
     's3:delimiter': query?.delimiter || undefined,
     's3:max-keys': query?.limit,
-    's3:versionid': intent.versionId,
-    's3:locationconstraint': intent.constraint,
-    's3:x-amz-object-ownership': intent.ownership,
+    's3:versionid': input.versionId,
+    's3:locationconstraint': input.constraint,
+    's3:x-amz-object-ownership': input.ownership,
   };
 }
 
 /** The keys that follow from what a request, or the start of its upload, says about the object. */
-function derivedValues(described: Facts, { intent, upload }: Situation, now: number): Values {
+function derivedValues(described: Facts, { input, upload }: AccessRequest, now: number): Values {
   const [until] = described['s3:object-lock-retain-until-date'] ?? [];
   const inherits = upload
     ? !upload.attributes.acl
-    : (intent.description?.acl ?? intent.acl)?.canned === 'inherit';
+    : (input.description?.acl ?? input.acl)?.canned === 'inherit';
   const canned = described['s3:x-amz-acl'] ?? (inherits ? 'default' : undefined);
   return {
     's3:object-lock-remaining-retention-days': until && Math.ceil((Date.parse(until) - now) / DAY),
     'cos:x-cos-acl': canned,
-    'oss:x-oss-acl': intent.description || upload ? undefined : canned,
+    'oss:x-oss-acl': input.description || upload ? undefined : canned,
     'oss:x-oss-object-acl': canned,
     'qcs:request_tag': described['s3:requestobjecttagkeys']?.map(
       (name) => `${name}&${described[REQUEST_TAG + name]}`,
@@ -141,17 +141,17 @@ function derivedValues(described: Facts, { intent, upload }: Situation, now: num
 }
 
 /** What a request says about the object that it makes. */
-export const describedFacts = (intent: Intent): Facts => factsOf(describedValues(intent));
+export const describedFacts = (input: OperationInput): Facts => factsOf(describedValues(input));
 
-export function requestFacts(situation: Situation): Facts {
-  const { requester, intent, upload, object, existingTags = object?.tags } = situation;
+export function requestFacts(access: AccessRequest): Facts {
+  const { requester, input, upload, object, existingTags = object?.tags } = access;
   const now = Date.now();
-  const described = { ...upload?.facts, ...describedFacts(intent) };
+  const described = { ...upload?.facts, ...describedFacts(input) };
   return factsOf({
     ...requesterValues(requester, now),
     ...described,
-    ...derivedValues(described, situation, now),
-    ...intentValues(situation),
+    ...derivedValues(described, access, now),
+    ...intentValues(access),
     ...tagValues(EXISTING_TAG, existingTags),
   });
 }

@@ -15,7 +15,7 @@ import type { Variant } from './privileges.ts';
 export type OptionName = Exclude<keyof BucketOptions, 'acl'>;
 
 /** The parts of an operation's input that bear on access. */
-export interface Intent {
+export interface OperationInput {
   versionId?: string;
   uploadId?: string;
   callbackUrls?: URL[];
@@ -59,7 +59,7 @@ export interface Rule {
   on?: 'account' | 'object' | 'upload';
   /** Whether the operation calls a shard, which notices settings that are out of date. */
   cached?: true;
-  needs(intent: Intent): Need[];
+  needs(input: OperationInput): Need[];
 }
 
 const WRITE = ['bucket', 'WRITE'] as const;
@@ -84,13 +84,16 @@ const only = (action: Action, grant?: Need['grant']) => (): Need[] => [{ action,
 
 const versioned =
   (action: Action, ofVersion: Action, grant?: Need['grant']) =>
-  ({ versionId }: Intent): Need[] => [{ action: versionId === undefined ? action : ofVersion, grant }];
+  ({ versionId }: OperationInput): Need[] => [
+    { action: versionId === undefined ? action : ofVersion, grant },
+  ];
 
-const bypassing = ({ bypass }: Intent): Need[] => when(bypass, { action: 'BypassGovernanceRetention' });
+const bypassing = ({ bypass }: OperationInput): Need[] =>
+  when(bypass, { action: 'BypassGovernanceRetention' });
 
 const option = (verb: 0 | 1 | 2): Rule => ({
-  needs: (intent) => {
-    const actions = OPTION_ACTIONS[intent.option ?? 'policy'];
+  needs: (input) => {
+    const actions = OPTION_ACTIONS[input.option ?? 'policy'];
     return [{ action: actions[verb] ?? actions[1] }];
   },
 });
@@ -160,20 +163,20 @@ export const PERMISSIONS = {
   // The gate decides on a copy's source as it would on a GetObject.
   CopyObject: creating,
   GetObject: onObject(reading),
-  GetObjectAttributes: onObject((intent) => [
-    ...reading(intent),
+  GetObjectAttributes: onObject((input) => [
+    ...reading(input),
     {
-      action: intent.versionId === undefined ? 'GetObjectAttributes' : 'GetObjectVersionAttributes',
+      action: input.versionId === undefined ? 'GetObjectAttributes' : 'GetObjectVersionAttributes',
       implied: true,
     },
   ]),
   DeleteObject: {
     cached: true,
-    needs: (intent) => [
-      intent.versionId === undefined
+    needs: (input) => [
+      input.versionId === undefined
         ? { action: 'DeleteObject', grant: WRITE, replaces: true }
         : { action: 'DeleteObjectVersion' },
-      ...bypassing(intent),
+      ...bypassing(input),
     ],
   },
   // Its keys are in its body. The gate decides on each as it would on a DeleteObject.
@@ -185,7 +188,7 @@ export const PERMISSIONS = {
   PutObjectTagging: onObject(versioned('PutObjectTagging', 'PutObjectVersionTagging')),
   DeleteObjectTagging: onObject(versioned('DeleteObjectTagging', 'DeleteObjectVersionTagging')),
   GetObjectRetention: onObject(only('GetObjectRetention')),
-  PutObjectRetention: onObject((intent) => [{ action: 'PutObjectRetention' }, ...bypassing(intent)]),
+  PutObjectRetention: onObject((input) => [{ action: 'PutObjectRetention' }, ...bypassing(input)]),
   GetObjectLegalHold: onObject(only('GetObjectLegalHold')),
   PutObjectLegalHold: onObject(only('PutObjectLegalHold')),
   RestoreObject: onObject(only('RestoreObject')),
@@ -193,9 +196,9 @@ export const PERMISSIONS = {
   CreateUpload: creating,
   UploadPart: continuing,
   UploadPartCopy: continuing,
-  CompleteUpload: onUpload((intent) => [
-    ...continuing.needs(intent),
-    ...when(intent.acl && intent.acl.canned !== 'private', { action: 'PutObjectAcl', grant: WRITE }),
+  CompleteUpload: onUpload((input) => [
+    ...continuing.needs(input),
+    ...when(input.acl && input.acl.canned !== 'private', { action: 'PutObjectAcl', grant: WRITE }),
   ]),
   AbortUpload: onUpload(only('AbortMultipartUpload', WRITE)),
   ListParts: onUpload(only('ListMultipartUploadParts', WRITE)),

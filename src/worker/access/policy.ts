@@ -10,7 +10,7 @@ import { parseStatements, type Statement } from './statements.ts';
 
 export const MAX_POLICY_BYTES = 20 * KiB;
 
-export interface Question extends Target {
+export interface PolicyQuery extends Target {
   signer: Signer;
   privilege: Privilege;
   facts(): Facts;
@@ -65,10 +65,10 @@ export const credentialPolicy = cached(false);
 /** Undefined when no statement applies. */
 export function evaluate(
   { grammar, statements, steps }: Policy,
-  question: Question,
+  query: PolicyQuery,
 ): Statement['effect'] | undefined {
-  const { signer, privilege, facts, meter } = question;
-  const subjects = grammar.subjects(question);
+  const { signer, privilege, facts, meter } = query;
+  const subjects = grammar.subjects(query);
   let result: Statement['effect'] | undefined;
   meter.spend(steps);
   for (const { effect, privileges, coversSigner, coversResource, conditions } of statements) {

@@ -25,7 +25,7 @@ function mayBeDenied({ name, policy: text }: PublicRules, action: Action, key: s
   const statements = policy.statements.flatMap((one) =>
     one.effect === 'Deny' ? { ...one, conditions: [] } : [],
   );
-  const question = {
+  const query = {
     signer: undefined,
     action,
     privilege: action,
@@ -35,7 +35,7 @@ function mayBeDenied({ name, policy: text }: PublicRules, action: Action, key: s
     meter: new WorkLimit(),
   };
   try {
-    return evaluate({ ...policy, statements }, question) === 'Deny';
+    return evaluate({ ...policy, statements }, query) === 'Deny';
   } catch (error) {
     // The policy is too costly to check for this key, so a request for it would be refused as well.
     if (isKind(error, 'SlowDown')) return true;

@@ -3,11 +3,11 @@
 import { aclsAreOff, type BucketSettings } from '../../portable/model/bucket.ts';
 import type { UploadViewer } from '../../portable/model/listing.ts';
 import type { Attributes, Starter, Upload } from '../../portable/model/object.ts';
+import type { AccessRequest } from './access-request.ts';
 import { decide, deny, enforce } from './decide.ts';
 import { type Need, type Setting, settingNeeds } from './permissions.ts';
 import { bucketPolicy } from './policy.ts';
 import type { Principal } from './principal.ts';
-import type { Situation } from './situation.ts';
 
 export const starterOf = (principal: Principal | undefined): Starter => ({
   accessKeyId: principal?.accessKeyId,
@@ -52,17 +52,17 @@ export function appendingNeeds({ acl, owner, tags }: Attributes, bucket: BucketS
 }
 
 /** Holds a request about an upload to who started it. The caller already has the right to the key. */
-export function checkStarter(bucket: BucketSettings, situation: Situation, needs: Need[]): void {
-  const { upload, requester } = situation;
+export function checkStarter(bucket: BucketSettings, access: AccessRequest, needs: Need[]): void {
+  const { upload, requester } = access;
   if (!upload) return;
   const { principal } = requester;
   const writes = needs.some((need) => need.action === 'PutObject');
   // The bucket's owner, and whoever its policy names, may still look at an upload and abort it.
-  const oversees = () => !writes && needs.every((need) => enforce(decide(situation, need)).by !== 'acl');
+  const oversees = () => !writes && needs.every((need) => enforce(decide(access, need)).by !== 'acl');
   if (!isOfSameAccount(upload, principal?.account ?? bucket.owner, starterOf(principal)) && !oversees())
     deny('Another account started this upload. Start one of your own.');
   for (const need of writes || principal?.scope ? startingNeeds(upload, bucket) : []) {
-    const decision = decide(situation, need);
+    const decision = decide(access, need);
     if (!decision.allowed)
       deny(`This upload was started with a right that the caller lacks. ${decision.reason}`);
   }

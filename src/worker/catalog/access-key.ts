@@ -7,9 +7,9 @@ import { Database } from './database.ts';
 import { addressOf } from './journal/address.ts';
 import { JOURNALED, Journal } from './journal/journal.ts';
 import { Meter } from './meter.ts';
+import { bucketOf, registryOf } from './peers.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 import { senderIn } from './sender.ts';
-import { bucketOf, registryOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1', JOURNALED];
 // Time lost between grants is made up, but only this much of it.

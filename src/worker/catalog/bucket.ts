@@ -16,10 +16,10 @@ import { Alarm } from './alarm.ts';
 import { Database } from './database.ts';
 import { addressOf } from './journal/address.ts';
 import { JOURNALED, Journal } from './journal/journal.ts';
+import { meterOf, registryOf, shardAt, shardsOf } from './peers.ts';
 import { answer, type CatalogEnv, invoke } from './rpc.ts';
 import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
 import { KEY_TRUSTED_FOR } from './stamp.ts';
-import { meterOf, registryOf, shardAt, shardsOf } from './stubs.ts';
 
 const MIGRATIONS = ['SELECT 1', JOURNALED];
 const SETTLE_AGAIN_AFTER = 5 * SECOND;

@@ -9,8 +9,8 @@ import type { Payload } from '../../portable/model/payload.ts';
 import type { OperationName } from '../access/permissions.ts';
 import type { InputOf, ResultOf } from '../operations/index.ts';
 import type { Vocabulary } from './fields/gather.ts';
+import type { FieldReader } from './fields/reader.ts';
 import type { FieldHabits } from './fields/rules.ts';
-import type { Wire } from './wire.ts';
 
 export type HeaderValues = Record<string, string | undefined>;
 
@@ -27,7 +27,7 @@ export interface Command<Name extends OperationName = OperationName> {
   operation: Name;
   input: InputOf<Name>;
   /** `bucket` is that of the request; operations on an account must not touch it. */
-  render(result: ResultOf<Name>, call: { readonly bucket: BucketSettings }): Reply;
+  render(result: ResultOf<Name>, context: { readonly bucket: BucketSettings }): Reply;
 }
 
 export const command = <Name extends OperationName>(
@@ -36,7 +36,7 @@ export const command = <Name extends OperationName>(
   render: Command<Name>['render'],
 ): Command => ({ operation, input, render }) as unknown as Command;
 
-export type Route = (wire: Wire) => Command | Promise<Command>;
+export type Route = (request: FieldReader<Dialect>) => Command | Promise<Command>;
 
 /** Keyed like `PUT object?acl`: the method, what is addressed, and the sub-resources in alphabetical order. */
 export type Routes = Readonly<Record<string, Route>>;
@@ -62,7 +62,7 @@ export interface Dialect extends Vocabulary {
   /** Whether a client may name the bucket in the host and again in the path. */
   repeatsBucket?: boolean;
   routes: Routes;
-  payload(wire: Wire): Payload;
+  payload(request: FieldReader<Dialect>): Payload;
 
   xmlns?: string;
   requestId(): string;

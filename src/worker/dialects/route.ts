@@ -3,7 +3,7 @@ import { quote } from '../../portable/lib/text.ts';
 import { fail } from '../../portable/model/errors.ts';
 import type { Command, Dialect } from './dialect.ts';
 import { choosesOperation } from './fields/parameters.ts';
-import type { Wire } from './wire.ts';
+import type { DialectRequest } from './request.ts';
 
 export function checkKey({ limits }: Dialect, key: string): void {
   const length = utf8Length(key);
@@ -13,23 +13,23 @@ export function checkKey({ limits }: Dialect, key: string): void {
 }
 
 /** Turns a request into a command. */
-export function route(wire: Wire): Command | Promise<Command> {
-  const { method, query, bucket, key } = wire.parts.message;
+export function route(request: DialectRequest): Command | Promise<Command> {
+  const { method, query, bucket, key } = request.parts.message;
   const scope = key ? 'object' : bucket ? 'bucket' : 'service';
   const readsObject = key !== '' && (method === 'GET' || method === 'HEAD');
   const subresources = [...query]
     .filter(([name, value]) => choosesOperation(name, value, readsObject))
     .map(([name]) => name);
-  for (const name of subresources) wire.signedParam(name);
+  for (const name of subresources) request.signedParam(name);
   const selector = subresources.sort().join('&');
-  const found = wire.dialect.routes[`${method} ${scope}${selector && `?${selector}`}`];
+  const found = request.dialect.routes[`${method} ${scope}${selector && `?${selector}`}`];
   if (!found) {
-    const otherMethod = Object.keys(wire.dialect.routes).some((name) =>
+    const otherMethod = Object.keys(request.dialect.routes).some((name) =>
       name.endsWith(` ${scope}?${selector}`),
     );
     if (selector && !otherMethod)
       fail('NotImplemented', `The ${scope} sub-resource ${quote(selector)} is not supported.`);
     fail('MethodNotAllowed', `${method} is not allowed on this ${scope}${selector && ` with ?${selector}`}.`);
   }
-  return found(wire);
+  return found(request);
 }

@@ -7,7 +7,7 @@ import { PAYLOAD_HASH_HEADER, s3V4 } from '../../portable/signing/s3-v4.ts';
 import { runAdminCommand } from '../admin/commands.ts';
 import { SMALL_DOCUMENT, textBody } from '../dialects/codecs/bodies.ts';
 import { DIALECTS } from '../dialects/index.ts';
-import { Wire } from '../dialects/wire.ts';
+import { DialectRequest } from '../dialects/request.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
 import { shareOf } from '../stream/shares.ts';
 import { messageOf } from './address.ts';
@@ -40,8 +40,15 @@ export async function serveAdmin(request: Request, env: Env, name: string): Prom
       fail('AccessDenied', "Sign the command in headers, with its body's hash.");
     }
     lease.assign(shareOf(principal));
-    const wire = new Wire({ dialect, message, proof, baseUrl: address.baseUrl, body, lease });
-    const input = parseJson(await textBody(wire, SMALL_DOCUMENT)());
+    const dialectRequest = new DialectRequest({
+      dialect,
+      message,
+      proof,
+      baseUrl: address.baseUrl,
+      body,
+      lease,
+    });
+    const input = parseJson(await textBody(dialectRequest, SMALL_DOCUMENT)());
     response = Response.json(await runAdminCommand(services, name, input), { headers: HEADERS });
   } catch (error) {
     failure = asGatewayError(error);

@@ -18,8 +18,8 @@ import { checkCoverage, enforcePolicy } from '../dialects/form/policy.ts';
 import { postObject } from '../dialects/form/post-object.ts';
 import { overlay, signedRequestOf } from '../dialects/form/request-signature.ts';
 import { DIALECTS } from '../dialects/index.ts';
+import { DialectRequest } from '../dialects/request.ts';
 import { route } from '../dialects/route.ts';
-import { Wire } from '../dialects/wire.ts';
 import { type Form, isForm } from '../stream/form.ts';
 import { readFormHead } from '../stream/form-head.ts';
 import { shareOf } from '../stream/shares.ts';
@@ -28,7 +28,7 @@ import { type Authenticated, authenticate, authenticateForm } from './authentica
 import type { RequestContext } from './context.ts';
 
 interface Parsed {
-  wire: Wire;
+  dialectRequest: DialectRequest;
   command: Command;
 }
 
@@ -43,8 +43,11 @@ function recordSigner(
   context.lease.assign(shareOf(principal));
 }
 
-function wireOf({ dialect, message, address, body, lease }: RequestContext, proof: Proof | undefined): Wire {
-  return new Wire({ dialect, message, proof, baseUrl: address.baseUrl, body, lease });
+function wireOf(
+  { dialect, message, address, body, lease }: RequestContext,
+  proof: Proof | undefined,
+): DialectRequest {
+  return new DialectRequest({ dialect, message, proof, baseUrl: address.baseUrl, body, lease });
 }
 
 async function parsePlain(context: RequestContext): Promise<Parsed> {
@@ -59,8 +62,8 @@ async function parsePlain(context: RequestContext): Promise<Parsed> {
     const kind = presigned ? 'REST-QUERY-STRING' : 'REST-HEADER';
     recordSigner(context, signed, { version: scheme.name, kind, signedAt });
   }
-  const wire = wireOf(context, signed?.proof);
-  return { wire, command: await route(wire) };
+  const dialectRequest = wireOf(context, signed?.proof);
+  return { dialectRequest, command: await route(dialectRequest) };
 }
 
 /** The headers that a form stands for, and which of them are signed. */
@@ -127,8 +130,8 @@ async function parseForm(context: RequestContext, contentType: string): Promise<
     range = {},
   } = await (request ? readSignedForm(context, form, request) : readPolicyForm(context, form));
   context.message = { ...message, key: headers.get('key') ?? '', headers, query: new Map() };
-  const wire = wireOf(context, proof);
-  return { wire, command: await postObject(wire, form.file, range) };
+  const dialectRequest = wireOf(context, proof);
+  return { dialectRequest, command: await postObject(dialectRequest, form.file, range) };
 }
 
 /** The one test of whether a request is a form upload. */

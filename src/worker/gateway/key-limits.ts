@@ -3,9 +3,12 @@
 import { KiB } from '../../portable/lib/bytes.ts';
 import { BoundedCache } from '../../portable/lib/cache.ts';
 import { SECOND, sleep } from '../../portable/lib/time.ts';
+import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
+import type { OperationInput } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import { accessKeyOf } from '../catalog/stubs.ts';
+import type { OperationContext } from '../operations/context.ts';
 import type { Env } from '../operations/services.ts';
 import type { Throttle } from '../stream/pace.ts';
 
@@ -80,10 +83,7 @@ function grantOf({ roundTripMs }: Allowance, rate: number): number {
 }
 
 /** Gets a grant before the body is read, if there is one without waiting. A transfer waits only once it has a lease. */
-export async function prefetchBytes(
-  env: Env,
-  { accessKeyId, bytesPerSecond: rate }: Principal,
-): Promise<void> {
+async function prefetchBytes(env: Env, { accessKeyId, bytesPerSecond: rate }: Principal): Promise<void> {
   if (!rate) return;
   const allowance = allowanceOf(env, accessKeyId);
   if (!allowance.bytes.isEmpty) return;
@@ -114,4 +114,20 @@ export function byteThrottle(
       credit.add(bytes - short);
     },
   };
+}
+
+/** A limited key asks its Durable Object. The KMS keys that a write will need are fetched meanwhile, to save a trip. */
+export async function applyKeyLimits(
+  { services, principal }: Pick<OperationContext, 'services' | 'principal'>,
+  { description, payload }: OperationInput,
+  bucket: BucketSettings | undefined,
+): Promise<void> {
+  if (!principal?.requestsPerSecond && !principal?.bytesPerSecond) return;
+  const { env, directory } = services;
+  const mode = description && (description.encryption ?? bucket?.encryption)?.mode;
+  await Promise.all([
+    admitRequest(env, principal),
+    payload && prefetchBytes(env, principal),
+    bucket && (mode === 'kms' || mode === 'double') && directory.kmsKeys(bucket.owner, 'any'),
+  ]);
 }

@@ -3,8 +3,8 @@ import { newWriteId } from '../../portable/model/ids.ts';
 import { extensionOf } from '../../portable/model/link.ts';
 import { type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
 import type { Command } from '../dialects/dialect.ts';
+import type { DialectRequest } from '../dialects/request.ts';
 import { checkKey } from '../dialects/route.ts';
-import type { Wire } from '../dialects/wire.ts';
 import type { RequestContext } from './context.ts';
 
 const CREATING: OperationName[] = ['PutObject', 'AppendObject', 'CopyObject', 'CreateUpload'];
@@ -15,18 +15,19 @@ const CREATING: OperationName[] = ['PutObject', 'AppendObject', 'CopyObject', 'C
  */
 export function pickKey(
   context: RequestContext,
-  wire: Wire,
+  dialectRequest: DialectRequest,
   { operation, input }: Command,
   prefix: string,
 ): void {
   const rule: Rule = PERMISSIONS[operation];
   // The gate refuses a key outside the prefix.
-  if (!wire.key.startsWith(prefix) || !(rule.on === 'upload' || CREATING.includes(operation))) return;
+  if (!dialectRequest.key.startsWith(prefix) || !(rule.on === 'upload' || CREATING.includes(operation)))
+    return;
   const id = rule.on === 'upload' ? (input.uploadId ?? '') : newWriteId();
   if (!/^[0-9a-f]{1,64}$/.test(id)) return;
   if (operation === 'CreateUpload') Object.assign(input, { id });
-  const key = prefix + id + extensionOf(wire.key.slice(prefix.length));
-  checkKey(wire.dialect, key);
+  const key = prefix + id + extensionOf(dialectRequest.key.slice(prefix.length));
+  checkKey(dialectRequest.dialect, key);
   context.message = { ...context.message, key };
-  wire.parts.message = context.message;
+  dialectRequest.parts.message = context.message;
 }

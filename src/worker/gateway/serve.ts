@@ -18,9 +18,9 @@ import { RequestContext, type WaitUntil } from './context.ts';
 import { corsHeaders, preflight } from './cors.ts';
 import { parseRequest } from './intake.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
+import { OperationRunner } from './operation-runner.ts';
 import { pickKey } from './picked-key.ts';
 import { toResponse } from './response.ts';
-import { Session } from './session.ts';
 import { isStsCall, serveSts } from './sts.ts';
 
 /** Starts the lookup of the request's bucket, so that it runs beside that of its key. */
@@ -48,17 +48,17 @@ function bucketNotReached({ request, message, address, services }: RequestContex
 const mayLogKey = ({ settings }: Services, bucket: BucketSettings | undefined): boolean =>
   bucket ? !bucket.pin?.jurisdiction : !settings.regions.some((region) => region.jurisdiction);
 
-async function finish(context: RequestContext, reply: Reply, session?: Session, error?: GatewayError) {
+async function finish(context: RequestContext, reply: Reply, runner?: OperationRunner, error?: GatewayError) {
   const { request, services, dialect, message, body, id } = context;
   if (!body.isRead) await body.drain();
   const ms = Date.now() - context.startedAt;
   const region = reply.region && services.regions.nameOf(reply.region);
-  const bucket: BucketSettings | undefined = session?.currentBucket ?? (await bucketNotReached(context));
+  const bucket: BucketSettings | undefined = runner?.currentBucket ?? (await bucketNotReached(context));
   const response = toResponse(request, reply, {
     ...context.replyHeaders,
     ...dialect.replyHeaders(id, ms),
     ...corsHeaders(bucket?.cors, request),
-    ...(session?.charged && vendorHeaders(dialect, { 'request-charged': 'requester' })),
+    ...(runner?.charged && vendorHeaders(dialect, { 'request-charged': 'requester' })),
     'x-putgate-region': region,
     date: httpDate(Date.now()),
   });
@@ -91,7 +91,7 @@ const errorContext = ({ id, address }: RequestContext): ErrorContext => ({
 
 async function respond(context: RequestContext): Promise<Response> {
   const { request, services, address, requester } = context;
-  let session: Session | undefined;
+  let runner: OperationRunner | undefined;
   try {
     const message = messageOf(request, address);
     context.message = message;
@@ -102,21 +102,21 @@ async function respond(context: RequestContext): Promise<Response> {
     requester.referer = message.headers.get('referer');
     requester.userAgent = message.headers.get('user-agent');
     context.preloading = preload(context);
-    const { wire, command } = await parseRequest(context);
+    const { dialectRequest, command } = await parseRequest(context);
     context.operation = command.operation;
     const scope = requester.principal?.scope;
-    if (scope?.pickKey) pickKey(context, wire, command, scope.prefix);
-    const callback = takeCallback(wire, command.operation);
+    if (scope?.pickKey) pickKey(context, dialectRequest, command, scope.prefix);
+    const callback = takeCallback(dialectRequest, command.operation);
     if (callback) command.input.callbackUrls = callback.urls;
-    session = new Session(context, wire, command, message.headers);
-    wire.finish(command.operation);
-    if (requester.principal && session.stamps.length)
+    runner = new OperationRunner(context, dialectRequest, command, message.headers);
+    dialectRequest.finish(command.operation);
+    if (requester.principal && runner.stamps.length)
       Object.assign(context.replyHeaders, await echoHeaders(services, context.message));
-    const result = await session.run();
-    if (scope?.pickKey) context.replyHeaders['x-putgate-key'] = encodePath(wire.key);
-    let reply = command.render(result as never, session);
+    const result = await runner.run();
+    if (scope?.pickKey) context.replyHeaders['x-putgate-key'] = encodePath(dialectRequest.key);
+    let reply = command.render(result as never, runner);
     if (callback) {
-      const { bucket } = session;
+      const { bucket } = runner;
       const upload = {
         ...(result as Written),
         ...errorContext(context),
@@ -124,13 +124,13 @@ async function respond(context: RequestContext): Promise<Response> {
         sourceIp: requester.sourceIp,
         reply,
       };
-      reply = await callBack(services.master, wire, callback, upload);
+      reply = await callBack(services.master, dialectRequest, callback, upload);
     }
-    return await finish(context, reply, session);
+    return await finish(context, reply, runner);
   } catch (thrown) {
     const error = asGatewayError(thrown);
     const reply = errorReply(context.dialect, error, errorContext(context), request.method !== 'HEAD');
-    return await finish(context, reply, session, error);
+    return await finish(context, reply, runner, error);
   } finally {
     context.lease.release();
   }

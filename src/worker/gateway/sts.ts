@@ -7,12 +7,12 @@ import { deny } from '../access/decide.ts';
 import { SMALL_DOCUMENT, textBody } from '../dialects/codecs/bodies.ts';
 import type { Reply } from '../dialects/dialect.ts';
 import { DIALECTS } from '../dialects/index.ts';
+import { DialectRequest } from '../dialects/request.ts';
 import { aliyunSts } from '../dialects/sts/aliyun.ts';
 import { awsSts } from '../dialects/sts/aws.ts';
 import { actionOf, lifetimeOf, parametersOf, policyOf } from '../dialects/sts/parameters.ts';
 import type { StsService } from '../dialects/sts/service.ts';
 import { tencentSts } from '../dialects/sts/tencent.ts';
-import { Wire } from '../dialects/wire.ts';
 import { type Address, messageOf } from './address.ts';
 import { matchSecret, signerOf } from './authenticate.ts';
 import type { RequestContext } from './context.ts';
@@ -39,7 +39,7 @@ const serviceOf = (message: Pick<StsMessage, 'headers' | 'parameters'>): StsServ
 async function readMessage(context: RequestContext): Promise<StsMessage> {
   const { request, address, body, lease } = context;
   // No storage header applies, so the body is read as that of a request without any.
-  const wire = new Wire({
+  const dialectRequest = new DialectRequest({
     dialect: DIALECTS.cos,
     message: context.message,
     proof: undefined,
@@ -48,7 +48,7 @@ async function readMessage(context: RequestContext): Promise<StsMessage> {
     lease,
   });
   const message = messageOf(request, address);
-  const text = await textBody(wire, SMALL_DOCUMENT)();
+  const text = await textBody(dialectRequest, SMALL_DOCUMENT)();
   return { ...message, rawQuery: address.rawQuery, body: text, parameters: parametersOf(message, text) };
 }
 

@@ -8,7 +8,7 @@ import { hmac } from '../../portable/lib/hash.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { ObjectVersion } from '../../portable/model/object.ts';
 import type { Fields, Message } from '../../portable/signing/message.ts';
-import { CONTENT_HEADER, STAMPS_HEADER } from '../dialects/wire.ts';
+import { CONTENT_HEADER, STAMPS_HEADER } from '../dialects/fields/gather.ts';
 import type { Services } from '../operations/services.ts';
 import { type Origin, OriginError } from './origin.ts';
 

@@ -12,7 +12,7 @@ import { fail } from '../../portable/model/errors.ts';
 import { asksForAcl } from '../../portable/model/requests.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import { amend } from './amend.ts';
-import { type Call, readAdmitted } from './call.ts';
+import { type OperationContext, readAdmitted } from './context.ts';
 
 function cannedGrants(canned: CannedAcl, owner: string, bucketOwner: string): Grant[] {
   const toBucketOwner = (permission: Grant['permission']): Grant[] =>
@@ -30,7 +30,7 @@ function cannedGrants(canned: CannedAcl, owner: string, bucketOwner: string): Gr
 
 /** Undefined for an object that is to follow its bucket. */
 export async function resolveAcl(
-  call: Call,
+  context: OperationContext,
   request: AclRequest,
   owner: string,
   bucketOwner = owner,
@@ -49,7 +49,7 @@ export async function resolveAcl(
   }
   if (grants.length > MAX_GRANTS) fail('InvalidArgument', `An ACL can have ${MAX_GRANTS} grants at most.`);
   const names = grants.flatMap(({ to }) => ('group' in to ? [] : [to]));
-  const accounts = names.length ? await registryOf(call.services.env)('resolveAccounts', names) : [];
+  const accounts = names.length ? await registryOf(context.services.env)('resolveAccounts', names) : [];
   const base = request.canned ? cannedGrants(request.canned, owner, bucketOwner) : [];
   const added = grants.map(({ to, permission }) => ({
     permission,
@@ -88,27 +88,30 @@ interface AclInput {
   read(): Promise<AclRequest>;
 }
 
-export const getBucketAcl = async ({ bucket }: Call) => ({ owner: bucket.owner, acl: bucket.acl });
+export const getBucketAcl = async ({ bucket }: OperationContext) => ({
+  owner: bucket.owner,
+  acl: bucket.acl,
+});
 
-export async function putBucketAcl(call: Call, input: AclInput): Promise<void> {
-  const request = await readAdmitted(call, input);
-  const { bucket, services } = call;
+export async function putBucketAcl(context: OperationContext, input: AclInput): Promise<void> {
+  const request = await readAdmitted(context, input);
+  const { bucket, services } = context;
   if (aclsAreOff(bucket)) aclsNotSupported();
-  const acl = await resolveAcl(call, request, bucket.owner);
+  const acl = await resolveAcl(context, request, bucket.owner);
   await services.directory.changeBucket(bucket, { acl: acl ?? ownerOnly(bucket.owner) });
 }
 
-export async function getObjectAcl({ bucket, target }: Call, _: { versionId?: string }) {
+export async function getObjectAcl({ bucket, target }: OperationContext, _: { versionId?: string }) {
   const { owner, acl } = aclsAreOff(bucket)
     ? { owner: bucket.owner, acl: ownerOnly(bucket.owner) }
     : target.version.object;
   return { owner, acl, version: target.version };
 }
 
-export async function putObjectAcl(call: Call, input: AclInput & { versionId?: string }) {
-  const { bucket, target } = call;
+export async function putObjectAcl(context: OperationContext, input: AclInput & { versionId?: string }) {
+  const { bucket, target } = context;
   if (aclsAreOff(bucket)) aclsNotSupported();
-  const acl = await resolveAcl(call, await input.read(), target.version.owner, bucket.owner);
+  const acl = await resolveAcl(context, await input.read(), target.version.owner, bucket.owner);
   checkObjectAcl(bucket, acl);
-  return amend(call, { acl });
+  return amend(context, { acl });
 }

@@ -13,17 +13,17 @@ import {
   type Retention,
 } from '../../portable/model/object.ts';
 import type { Amendment } from '../catalog/shard/objects.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 interface OfVersion {
   versionId?: string;
 }
 
-export const amend = (call: Call, change: Amendment, bypass = false): Promise<ObjectVersion> =>
-  amendVersion(call, call.target.version, change, bypass);
+export const amend = (context: OperationContext, change: Amendment, bypass = false): Promise<ObjectVersion> =>
+  amendVersion(context, context.target.version, change, bypass);
 
 export async function amendVersion(
-  call: Call,
+  context: OperationContext,
   version: ObjectVersion,
   change: Amendment,
   bypass = false,
@@ -36,7 +36,7 @@ export async function amendVersion(
     change,
     bypass,
   };
-  await call.catalog.of(key)('amend', input);
+  await context.catalog.of(key)('amend', input);
   return version;
 }
 
@@ -46,11 +46,15 @@ export function checkLockable(bucket: BucketSettings, retention?: Retention): vo
     fail('InvalidArgument', 'The retain-until date must be in the future.');
 }
 
-export const getObjectTagging = async (call: Call, _: OfVersion) => call.target.version;
-export const putObjectTagging = (call: Call, { tags }: OfVersion & { tags: Pair[] }) => amend(call, { tags });
-export const deleteObjectTagging = (call: Call, _: OfVersion) => amend(call, { tags: [] });
+export const getObjectTagging = async (context: OperationContext, _: OfVersion) => context.target.version;
+export const putObjectTagging = (context: OperationContext, { tags }: OfVersion & { tags: Pair[] }) =>
+  amend(context, { tags });
+export const deleteObjectTagging = (context: OperationContext, _: OfVersion) => amend(context, { tags: [] });
 
-export async function getObjectRetention({ bucket, target }: Call, _: OfVersion): Promise<Retention> {
+export async function getObjectRetention(
+  { bucket, target }: OperationContext,
+  _: OfVersion,
+): Promise<Retention> {
   checkLockable(bucket);
   return (
     target.version.object.retention ?? fail('NoSuchObjectLockConfiguration', 'The object has no retention.')
@@ -58,14 +62,17 @@ export async function getObjectRetention({ bucket, target }: Call, _: OfVersion)
 }
 
 export function putObjectRetention(
-  call: Call,
+  context: OperationContext,
   input: OfVersion & { retention?: Retention; bypass: boolean },
 ) {
-  checkLockable(call.bucket, input.retention);
-  return amend(call, { retention: input.retention }, input.bypass);
+  checkLockable(context.bucket, input.retention);
+  return amend(context, { retention: input.retention }, input.bypass);
 }
 
-export async function getObjectLegalHold({ bucket, target }: Call, _: OfVersion): Promise<boolean> {
+export async function getObjectLegalHold(
+  { bucket, target }: OperationContext,
+  _: OfVersion,
+): Promise<boolean> {
   checkLockable(bucket);
   return (
     target.version.object.legalHold ??
@@ -73,15 +80,18 @@ export async function getObjectLegalHold({ bucket, target }: Call, _: OfVersion)
   );
 }
 
-export function putObjectLegalHold(call: Call, { legalHold }: OfVersion & { legalHold: boolean }) {
-  checkLockable(call.bucket);
-  return amend(call, { legalHold });
+export function putObjectLegalHold(
+  context: OperationContext,
+  { legalHold }: OfVersion & { legalHold: boolean },
+) {
+  checkLockable(context.bucket);
+  return amend(context, { legalHold });
 }
 
 /** R2 has no tier that is offline, so a restore is done as soon as it is asked for. */
-export async function restoreObject(call: Call, { days }: OfVersion & { days: number }) {
-  const { object } = call.target.version;
+export async function restoreObject(context: OperationContext, { days }: OfVersion & { days: number }) {
+  const { object } = context.target.version;
   if (!isArchived(object)) fail('InvalidObjectState', 'Only an object in an archive class can be restored.');
-  const version = await amend(call, { restoredUntil: nextMidnight(Date.now() + days * DAY) });
+  const version = await amend(context, { restoredUntil: nextMidnight(Date.now() + days * DAY) });
   return { version, wasRestored: !needsRestore(object, Date.now()) };
 }

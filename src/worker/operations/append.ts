@@ -12,8 +12,8 @@ import { checkUnlocked } from '../../portable/model/retention.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
 import { amendVersion } from './amend.ts';
 import { attributesFor } from './attributes.ts';
-import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import type { OperationContext } from './context.ts';
 import { checkSameKmsKey } from './kms-key.ts';
 import { LinkLimits } from './link-limits.ts';
 import { awaitMirrors, type NewObject, type Written, writeObject } from './put.ts';
@@ -38,20 +38,20 @@ interface Appended extends Written {
 const wrongPosition = (position: number, size: number): never =>
   fail('InvalidWriteOffset', `The position is ${position}, but the object has ${size} bytes.`, { size });
 
-async function create(call: Call, input: AppendInput): Promise<Appended> {
+async function create(context: OperationContext, input: AppendInput): Promise<Appended> {
   if (input.position) wrongPosition(input.position, 0);
   const conditions = { ...input.conditions, createOnly: true };
   try {
     const written = await writeObject(
-      call,
-      call.receive(input.payload),
+      context,
+      context.receive(input.payload),
       { ...input, conditions },
       'appendable',
     );
     return { ...written, pieceEtag: written.object.content.etag };
   } catch (error) {
     if (!isKind(error, 'FileAlreadyExists')) throw error;
-    const { version } = await call.catalog.of(call.key)('find', { key: call.key });
+    const { version } = await context.catalog.of(context.key)('find', { key: context.key });
     return wrongPosition(0, version?.object?.content.size ?? 0);
   }
 }
@@ -71,8 +71,12 @@ async function extended(before: Content, piece: Piece): Promise<Content> {
 }
 
 /** The first call describes the object. A later one may repeat that, but cannot go without what it asks for. */
-async function checkNothingNew(call: Call, description: Description, object: StoredObject): Promise<void> {
-  const asked = await attributesFor(call, description);
+async function checkNothingNew(
+  context: OperationContext,
+  description: Description,
+  object: StoredObject,
+): Promise<void> {
+  const asked = await attributesFor(context, description);
   const differs = (name: 'acl' | 'tags' | 'retention' | 'legalHold') =>
     JSON.stringify(asked[name]) !== JSON.stringify(object[name]);
   const { encryption, storageClass } = description;
@@ -89,34 +93,39 @@ async function checkNothingNew(call: Call, description: Description, object: Sto
 }
 
 /** Before the bytes are added, so that they are never open to anyone else. */
-async function makePrivate(call: Call, description: Description, version: ObjectVersion): Promise<void> {
-  const { acl } = await attributesFor(call, description);
-  if (JSON.stringify(acl) !== JSON.stringify(version.object.acl)) await amendVersion(call, version, { acl });
+async function makePrivate(
+  context: OperationContext,
+  description: Description,
+  version: ObjectVersion,
+): Promise<void> {
+  const { acl } = await attributesFor(context, description);
+  if (JSON.stringify(acl) !== JSON.stringify(version.object.acl))
+    await amendVersion(context, version, { acl });
 }
 
 /** All of an object's pieces are encrypted as its first was. */
 async function checkEncryption(
-  call: Call,
+  context: OperationContext,
   { encryption }: Description,
   { envelope }: Content,
 ): Promise<void> {
-  if (call.bucket.encryption && !envelope) {
+  if (context.bucket.encryption && !envelope) {
     fail(
       'InvalidRequest',
       'The bucket now encrypts what it stores, and this object is not encrypted. Append to a new key.',
     );
   }
-  await checkSameKmsKey(call, envelope, encryption);
+  await checkSameKmsKey(context, envelope, encryption);
 }
 
 /** `withheld`: the caller must not learn the object's size, so each guess at it costs a real append. */
 async function extend(
-  call: Call,
+  context: OperationContext,
   input: AppendInput,
   version: ObjectVersion,
   withheld: boolean,
 ): Promise<Appended> {
-  const { key, bucket } = call;
+  const { key, bucket } = context;
   const { position, description } = input;
   const { object } = version;
   // A version that was written whole never changes.
@@ -125,50 +134,50 @@ async function extend(
   }
   // Otherwise the shard refuses it, after every other check.
   if (!withheld && position !== object.content.size) wrongPosition(position, object.content.size);
-  call.admitAppend(object);
+  context.admitAppend(object);
   checkUnlocked(object, Date.now());
   const closes =
-    input.isLoose && description.acl.canned === 'private' && object.owner === call.principal?.account;
+    input.isLoose && description.acl.canned === 'private' && object.owner === context.principal?.account;
   const binding = input.isLoose
     ? { ...description, storageClass: undefined, tags: [], ...(closes && { acl: {} }) }
     : description;
-  await checkNothingNew(call, binding, object);
-  await checkEncryption(call, description, object.content);
+  await checkNothingNew(context, binding, object);
+  await checkEncryption(context, description, object.content);
   const customerKey = description.encryption?.mode === 'customer' ? description.encryption : undefined;
-  const keys = await call.services.keyring.open(bucket, object.content.envelope, customerKey);
-  if (closes) await makePrivate(call, description, version);
-  const incoming = call.receive(input.payload);
-  incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, call.guard.maxSize ?? MAX_PUT_SIZE) - position));
-  return save(call, incoming, {
+  const keys = await context.services.keyring.open(bucket, object.content.envelope, customerKey);
+  if (closes) await makePrivate(context, description, version);
+  const incoming = context.receive(input.payload);
+  incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, context.guard.maxSize ?? MAX_PUT_SIZE) - position));
+  return save(context, incoming, {
     keys,
-    limits: LinkLimits.of(call, { kind: 'append' }),
+    limits: LinkLimits.of(context, { kind: 'append' }),
     storageClass: object.storageClass,
     place: { content: object.content.id, number: object.content.pieces + 1 },
     async commit(piece) {
       if (withheld && !piece.size)
         fail('AccessDenied', 'An empty append needs s3:GetObject or s3:ListBucket.');
       const content = piece.size ? await extended(object.content, piece) : object.content;
-      const conditions = { ...input.conditions, ...call.guard };
-      const write = { writeId: piece.id, key, position, piece, content, cause: causeOf(call), conditions };
+      const conditions = { ...input.conditions, ...context.guard };
+      const write = { writeId: piece.id, key, position, piece, content, cause: causeOf(context), conditions };
       // No bytes change nothing, but the conditions must still hold.
-      if (!piece.size) await call.catalog.of(key)('precheck', { key, conditions });
-      const { versionId, modifiedAt } = piece.size ? await call.catalog.of(key)('append', write) : version;
+      if (!piece.size) await context.catalog.of(key)('precheck', { key, conditions });
+      const { versionId, modifiedAt } = piece.size ? await context.catalog.of(key)('append', write) : version;
       return { versionId, modifiedAt, object: { ...object, content }, pieceEtag: piece.etag, withheld };
     },
   });
 }
 
-export async function appendObject(call: Call, input: AppendInput): Promise<Appended> {
-  const { version } = await call.catalog.of(call.key)('find', { key: call.key });
+export async function appendObject(context: OperationContext, input: AppendInput): Promise<Appended> {
+  const { version } = await context.catalog.of(context.key)('find', { key: context.key });
   const object = version?.object;
-  const withheld = !call.mayInspect(call.key, object);
+  const withheld = !context.mayInspect(context.key, object);
   const written = await (object
-    ? extend(call, input, { ...version, object }, withheld)
-    : create(call, input)
+    ? extend(context, input, { ...version, object }, withheld)
+    : create(context, input)
   ).catch((error) => {
     if (!withheld || !isKind(error, 'InvalidWriteOffset')) throw error;
     return fail('InvalidWriteOffset', `The position ${input.position} is not the object's size.`);
   });
-  await awaitMirrors(call, written.object.content.size);
+  await awaitMirrors(context, written.object.content.size);
   return written;
 }

@@ -17,9 +17,9 @@ import type { OptionName } from '../access/permissions.ts';
 import { bucketPolicy } from '../access/policy.ts';
 import { checkPolicy } from '../access/policy-checks.ts';
 import { resolveAcl } from './acl.ts';
-import { type Call, readAdmitted } from './call.ts';
+import { type OperationContext, readAdmitted } from './context.ts';
 
-export const accountOf = ({ principal }: Call): string =>
+export const accountOf = ({ principal }: OperationContext): string =>
   principal?.account ?? fail('AccessDenied', 'Sign the request.');
 
 function pinFor(regions: readonly Region[], asked: string | undefined): BucketSettings['pin'] {
@@ -59,13 +59,22 @@ interface NewBucket {
   repeat?: 'same' | 'update';
 }
 
-async function checkEncryption({ services }: Call, owner: string, { encryption }: Partial<BucketOptions>) {
+async function checkEncryption(
+  { services }: OperationContext,
+  owner: string,
+  { encryption }: Partial<BucketOptions>,
+) {
   if (encryption && encryption.mode !== 'managed') await services.keyring.kmsKey(owner, encryption.keyId);
 }
 
 const alreadyOwned = (): never => fail('BucketAlreadyOwnedByYou', 'You already have a bucket of that name.');
 
-async function createAgain(call: Call, bucket: BucketSettings, wanted: BucketSettings, input: NewBucket) {
+async function createAgain(
+  context: OperationContext,
+  bucket: BucketSettings,
+  wanted: BucketSettings,
+  input: NewBucket,
+) {
   const { constraint, shards, lock, ownership, storageClass, options, repeat } = input;
   const differs = (name: keyof BucketSettings) =>
     JSON.stringify(bucket[name]) !== JSON.stringify(wanted[name]);
@@ -75,18 +84,18 @@ async function createAgain(call: Call, bucket: BucketSettings, wanted: BucketSet
   if (storageClass && storageClass.tier !== (bucket.storageClass?.tier ?? 'standard')) alreadyOwned();
   const change: Partial<BucketOptions> = {};
   if (asksForAcl(input.acl) && differs('acl')) {
-    await call.admitToBucket(bucket, 'PutBucketAcl', { acl: input.acl });
+    await context.admitToBucket(bucket, 'PutBucketAcl', { acl: input.acl });
     change.acl = wanted.acl;
   }
   for (const option of keysOf(options).filter((name) => options[name] && differs(name))) {
-    await call.admitToBucket(bucket, 'PutBucketOption', { option });
+    await context.admitToBucket(bucket, 'PutBucketOption', { option });
     Object.assign(change, { [option]: options[option] });
   }
-  return keysOf(change).length ? call.services.directory.changeBucket(bucket, change) : bucket;
+  return keysOf(change).length ? context.services.directory.changeBucket(bucket, change) : bucket;
 }
 
-export async function createBucket(call: Call, input: NewBucket): Promise<BucketSettings> {
-  const { bucketName: name, services } = call;
+export async function createBucket(context: OperationContext, input: NewBucket): Promise<BucketSettings> {
+  const { bucketName: name, services } = context;
   if (!isBucketName(name)) {
     fail(
       'InvalidBucketName',
@@ -94,7 +103,7 @@ export async function createBucket(call: Call, input: NewBucket): Promise<Bucket
     );
   }
   if (name === 'cdn-cgi') fail('InvalidBucketName', 'Cloudflare keeps the path /cdn-cgi/ for itself.');
-  const owner = accountOf(call);
+  const owner = accountOf(context);
   const id = randomId();
   const wanted: BucketSettings = {
     name,
@@ -107,30 +116,31 @@ export async function createBucket(call: Call, input: NewBucket): Promise<Bucket
     storageClass: input.storageClass,
     sealedKey: await services.master.sealNewKey(`bucket ${id}`),
     mirrors: [],
-    acl: (await resolveAcl(call, input.acl, owner)) ?? ownerOnly(owner),
+    acl: (await resolveAcl(context, input.acl, owner)) ?? ownerOnly(owner),
     ownership: input.ownership,
     labels: input.labels,
     ...input.options,
     ...(input.lock && { lock: {}, versioning: 'Enabled' }),
   };
   checkChange(wanted, {});
-  await checkEncryption(call, owner, wanted);
+  await checkEncryption(context, owner, wanted);
   const bucket = await services.directory.createBucket(wanted);
   if (bucket.id === id) return bucket;
   if (bucket.owner !== owner) fail('BucketAlreadyExists', 'Another account has a bucket of that name.');
-  return createAgain(call, bucket, wanted, input);
+  return createAgain(context, bucket, wanted, input);
 }
 
-export const describeBucket = async ({ bucket }: Call): Promise<BucketSettings> => bucket;
+export const describeBucket = async ({ bucket }: OperationContext): Promise<BucketSettings> => bucket;
 
-export const deleteBucket = ({ services, bucket }: Call): Promise<void> =>
+export const deleteBucket = ({ services, bucket }: OperationContext): Promise<void> =>
   services.directory.deleteBucket(bucket);
 
-export async function getPolicyStatus({ bucket }: Call): Promise<boolean> {
+export async function getPolicyStatus({ bucket }: OperationContext): Promise<boolean> {
   return isPublicAcl(bucket.acl) || (bucket.policy !== undefined && bucketPolicy(bucket.policy).isPublic);
 }
 
-export const getBucketOption = (call: Call, _: { option: OptionName }) => describeBucket(call);
+export const getBucketOption = (context: OperationContext, _: { option: OptionName }) =>
+  describeBucket(context);
 
 interface OptionInput {
   option: OptionName;
@@ -139,13 +149,13 @@ interface OptionInput {
   lockNeedsVersioning: boolean;
 }
 
-export async function putBucketOption(call: Call, input: OptionInput): Promise<void> {
+export async function putBucketOption(context: OperationContext, input: OptionInput): Promise<void> {
   const change = {
-    [input.option]: (await readAdmitted(call, input))[input.option],
+    [input.option]: (await readAdmitted(context, input))[input.option],
   } as Partial<BucketOptions>;
   // A document that sets nothing, as the GET of a bucket without versioning gives.
   if (change[input.option] === undefined) return;
-  const { bucket, services } = call;
+  const { bucket, services } = context;
   if (change.policy !== undefined) {
     const policy = checkPolicy(change.policy, bucket.name);
     if (bucket.publicAccessBlock?.blockPolicy && policy.isPublic) {
@@ -155,16 +165,16 @@ export async function putBucketOption(call: Call, input: OptionInput): Promise<v
   if (change.lock && input.lockNeedsVersioning && bucket.versioning !== 'Enabled') {
     fail('InvalidBucketState', 'Enable versioning before Object Lock.');
   }
-  await checkEncryption(call, bucket.owner, change);
+  await checkEncryption(context, bucket.owner, change);
   await services.directory.changeBucket(bucket, change);
 }
 
 /** With `tagNames`, only those tags go. */
 export async function deleteBucketOption(
-  call: Call,
+  context: OperationContext,
   { option, tagNames }: { option: OptionName; tagNames?: string[] },
 ): Promise<void> {
-  const { bucket, services } = call;
+  const { bucket, services } = context;
   const left = tagNames && bucket.tags?.filter(([name]) => !tagNames.includes(name));
   await services.directory.changeBucket(
     bucket,

@@ -1,6 +1,6 @@
 import type { Cause } from '../../portable/model/cause.ts';
 import type { EventName } from '../../portable/model/event.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 const CREATED_AS: Record<string, EventName> = {
   CopyObject: 'ObjectCreated:Copy',
@@ -9,11 +9,11 @@ const CREATED_AS: Record<string, EventName> = {
 };
 
 /** It depends on the bucket's settings, so ask again for each attempt at a commit. */
-export function causeOf(call: Call): Cause | undefined {
-  const stamps = call.stamps.length ? call.stamps : undefined;
-  if (!call.bucket.notifications?.length) return stamps && { stamps };
-  const { principal } = call;
-  const { id, sourceIp, operation, method } = call.describeRequest();
+export function causeOf(context: OperationContext): Cause | undefined {
+  const stamps = context.stamps.length ? context.stamps : undefined;
+  if (!context.bucket.notifications?.length) return stamps && { stamps };
+  const { principal } = context;
+  const { id, sourceIp, operation, method } = context.describeRequest();
   return {
     stamps,
     createdAs: operation === 'PutObject' && method === 'POST' ? 'ObjectCreated:Post' : CREATED_AS[operation],

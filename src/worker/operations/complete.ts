@@ -16,8 +16,8 @@ import type {
 import type { Completion, PartSummary } from '../catalog/shard/uploads.ts';
 import { combineChecksums, combineCrc64, combineEtags } from '../stream/combine.ts';
 import { checkAclRequest, checkObjectAcl, resolveAcl } from './acl.ts';
-import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import type { OperationContext } from './context.ts';
 import { LinkLimits } from './link-limits.ts';
 import { type Continuing, checkRepeated } from './multipart.ts';
 import { awaitMirrors, type Written } from './put.ts';
@@ -99,32 +99,32 @@ const allOf = (stored: PartSummary[]): ChosenPart[] =>
     ? stored.map(({ number, etag }) => ({ number, etag, checksums: {} }))
     : fail('InvalidPart', 'No part has been uploaded.');
 
-async function attributesAtEnd(call: Call, acl: AclRequest | undefined): Promise<Attributes> {
-  const { bucket } = call;
-  const { attributes } = call.upload.upload;
+async function attributesAtEnd(context: OperationContext, acl: AclRequest | undefined): Promise<Attributes> {
+  const { bucket } = context;
+  const { attributes } = context.upload.upload;
   if (!acl) return attributes;
   checkAclRequest(bucket, acl);
   return aclsAreOff(bucket)
     ? attributes
-    : { ...attributes, acl: await resolveAcl(call, acl, attributes.owner, bucket.owner) };
+    : { ...attributes, acl: await resolveAcl(context, acl, attributes.owner, bucket.owner) };
 }
 
 async function assemble(
-  call: Call,
+  context: OperationContext,
   input: CompleteInput,
   chosen: ChosenPart[] | undefined,
 ): Promise<Completion> {
-  const { key } = call;
+  const { key } = context;
   const { uploadId } = input;
-  const { upload } = call.upload;
+  const { upload } = context.upload;
   const { envelope } = upload;
-  const attributes = await attributesAtEnd(call, input.acl);
-  const shard = call.catalog.of(key);
-  const stored = call.upload.parts ?? (await shard('listParts', { key, uploadId, after: 0, limit: -1 }));
+  const attributes = await attributesAtEnd(context, input.acl);
+  const shard = context.catalog.of(key);
+  const stored = context.upload.parts ?? (await shard('listParts', { key, uploadId, after: 0, limit: -1 }));
   if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
-  checkObjectAcl(call.bucket, attributes.acl);
+  checkObjectAcl(context.bucket, attributes.acl);
   const parts = pickParts(chosen ?? allOf(stored), stored, input.minPartSize);
-  if ((upload.needsFirstPart || call.principal?.scope?.types) && parts[0]?.number !== 1)
+  if ((upload.needsFirstPart || context.principal?.scope?.types) && parts[0]?.number !== 1)
     fail('InvalidPart', "The file's type is checked on part 1, so the list must start with that part.");
   const size = parts.reduce((total, part) => total + part.size, 0);
   if ((input.size ?? size) !== size)
@@ -140,7 +140,7 @@ async function assemble(
     envelope,
     binding: parts[0]?.binding,
   };
-  const conditions = { ...upload.conditions, ...input.conditions, ...call.guard };
+  const conditions = { ...upload.conditions, ...input.conditions, ...context.guard };
   const pieceIds = parts.map((part) => part.id);
   const complete = () =>
     shard('completeUpload', {
@@ -150,22 +150,22 @@ async function assemble(
       content,
       pieceIds,
       conditions,
-      cause: causeOf(call),
+      cause: causeOf(context),
     });
-  return LinkLimits.of(call, { kind: 'complete', upload })?.spend(0, complete) ?? complete();
+  return LinkLimits.of(context, { kind: 'complete', upload })?.spend(0, complete) ?? complete();
 }
 
-export async function completeUpload(call: Call, input: CompleteInput): Promise<Written> {
-  checkRepeated(call.upload.upload, input.repeated);
+export async function completeUpload(context: OperationContext, input: CompleteInput): Promise<Written> {
+  checkRepeated(context.upload.upload, input.repeated);
   // Completing needs no key, but one that is sent must be the right one.
   const { encryption } = input.repeated;
   if (encryption?.mode === 'customer')
-    await call.services.keyring.open(call.bucket, call.upload.upload.envelope, encryption);
+    await context.services.keyring.open(context.bucket, context.upload.upload.envelope, encryption);
   const chosen = await input.read();
   const { versionId, modifiedAt, upload, content } =
-    call.upload.completion ?? (await assemble(call, input, chosen));
+    context.upload.completion ?? (await assemble(context, input, chosen));
   // It was completed before, with other parts.
   if (chosen && content.etag !== (await etagOf(chosen))) noSuchUpload();
-  await awaitMirrors(call, content.size);
+  await awaitMirrors(context, content.size);
   return { versionId, modifiedAt, object: { ...upload.attributes, content } };
 }

@@ -10,7 +10,7 @@ import { openingMemory } from '../stream/frames.ts';
 import { ReadBuffer } from '../stream/read-buffer.ts';
 import { backgroundShare } from '../stream/shares.ts';
 import { type DataKeys, NO_KEYS } from '../vault/data-keys.ts';
-import type { Located } from './call.ts';
+import type { Located } from './context.ts';
 import type { Services } from './services.ts';
 
 /** The part of one piece that a read covers. */

@@ -3,12 +3,12 @@ import type { EncryptionRequest, Envelope } from '../../portable/model/encryptio
 import { newWriteId } from '../../portable/model/ids.ts';
 import { type ChecksumAlgorithm, r2ClassOf } from '../../portable/model/object.ts';
 import { attributesFor } from './attributes.ts';
-import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import type { OperationContext } from './context.ts';
 import type { NewObject, Written } from './put.ts';
 
 async function isEncryptedAs(
-  { services, bucket }: Call,
+  { services, bucket }: OperationContext,
   envelope: Envelope | undefined,
   wanted: EncryptionRequest | undefined,
 ): Promise<boolean> {
@@ -21,24 +21,25 @@ async function isEncryptedAs(
 
 /** Undefined when the bytes have to be written again: for other encryption, another R2 class or a new checksum. */
 export async function copyInPlace(
-  call: Call,
+  context: OperationContext,
   { description, conditions }: NewObject,
   algorithm: ChecksumAlgorithm | undefined,
 ): Promise<Written | undefined> {
-  const { key, bucket } = call;
-  const { object } = call.source.version;
+  const { key, bucket } = context;
+  const { object } = context.source.version;
   const { id, size, checksum, envelope } = object.content;
   // A token's limits on types and totals are checked as bytes go by.
-  if (call.principal?.scope || (algorithm && algorithm !== checksum?.algorithm)) return undefined;
-  if (!(await isEncryptedAs(call, envelope, description.encryption ?? bucket.encryption))) return undefined;
-  const attributes = await attributesFor(call, description);
+  if (context.principal?.scope || (algorithm && algorithm !== checksum?.algorithm)) return undefined;
+  if (!(await isEncryptedAs(context, envelope, description.encryption ?? bucket.encryption)))
+    return undefined;
+  const attributes = await attributesFor(context, description);
   if (r2ClassOf(attributes.storageClass) !== r2ClassOf(object.storageClass)) return undefined;
-  return call.catalog.of(key)('redescribe', {
+  return context.catalog.of(key)('redescribe', {
     writeId: newWriteId(),
     key,
     content: { id, size },
     attributes,
-    conditions: { ...conditions, ...call.guard },
-    cause: causeOf(call),
+    conditions: { ...conditions, ...context.guard },
+    cause: causeOf(context),
   });
 }

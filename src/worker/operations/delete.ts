@@ -3,8 +3,8 @@ import { newWriteId, shardOf } from '../../portable/model/ids.ts';
 import { checkKeyLength } from '../../portable/model/object.ts';
 import { type Outcome, refusalOf, unwrapOutcome } from '../catalog/rpc.ts';
 import type { Removal, Removed } from '../catalog/shard/objects.ts';
-import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
+import type { OperationContext } from './context.ts';
 
 export type Deletion = Omit<Removal, 'bypass'>;
 
@@ -17,14 +17,23 @@ function checkNames({ key, versionId = '' }: Deletion): void {
   if (versionId.length > MAX_VERSION_ID) fail('InvalidArgument', 'The version id is not valid.');
 }
 
-function removeAt(call: Call, shard: number, removals: Removal[]): Promise<Outcome<Removed>[]> {
-  const owner = call.principal?.account ?? call.bucket.owner;
-  return call.catalog.at(shard)('remove', { writeId: newWriteId(), owner, cause: causeOf(call), removals });
+function removeAt(
+  context: OperationContext,
+  shard: number,
+  removals: Removal[],
+): Promise<Outcome<Removed>[]> {
+  const owner = context.principal?.account ?? context.bucket.owner;
+  return context.catalog.at(shard)('remove', {
+    writeId: newWriteId(),
+    owner,
+    cause: causeOf(context),
+    removals,
+  });
 }
 
-export async function deleteObject(call: Call, input: Omit<Removal, 'key'>): Promise<Removed> {
-  const removal = { ...input, key: call.key, conditions: { ...input.conditions, ...call.guard } };
-  const outcomes = await removeAt(call, shardOf(call.key, call.bucket.shards), [removal]);
+export async function deleteObject(context: OperationContext, input: Omit<Removal, 'key'>): Promise<Removed> {
+  const removal = { ...input, key: context.key, conditions: { ...input.conditions, ...context.guard } };
+  const outcomes = await removeAt(context, shardOf(context.key, context.bucket.shards), [removal]);
   return outcomes.map(unwrapOutcome)[0] ?? { marker: false };
 }
 
@@ -33,8 +42,12 @@ export interface DeletionResult extends Deletion {
 }
 
 /** Gives back the entries whose shard had newer settings, and so did nothing. */
-async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean): Promise<DeletionResult[]> {
-  const guards = await call.admitRemovals(
+async function deleteSome(
+  context: OperationContext,
+  entries: DeletionResult[],
+  bypass: boolean,
+): Promise<DeletionResult[]> {
+  const guards = await context.admitRemovals(
     entries.map(({ key, versionId, conditions }) => ({ key, versionId, conditions, bypass })),
   );
   const admitted = guards.flatMap((decided, at) => {
@@ -49,11 +62,11 @@ async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean
     }
   });
   const stale: DeletionResult[] = [];
-  const byShard = Map.groupBy(admitted, ({ entry }) => shardOf(entry.key, call.bucket.shards));
+  const byShard = Map.groupBy(admitted, ({ entry }) => shardOf(entry.key, context.bucket.shards));
   await Promise.all(
     Array.from(byShard, async ([shard, group]) => {
       const removals = group.map(({ removal }) => removal);
-      const outcomes = await removeAt(call, shard, removals).catch((error) => {
+      const outcomes = await removeAt(context, shard, removals).catch((error) => {
         if (isKind(error, 'StaleSettings')) stale.push(...group.map(({ entry }) => entry));
         return group.map(() => refusalOf(error));
       });
@@ -64,7 +77,10 @@ async function deleteSome(call: Call, entries: DeletionResult[], bypass: boolean
 }
 
 /** Each key succeeds or fails on its own. */
-export async function deleteObjects(call: Call, input: { read(): Promise<Deletion[]>; bypass: boolean }) {
+export async function deleteObjects(
+  context: OperationContext,
+  input: { read(): Promise<Deletion[]>; bypass: boolean },
+) {
   const results = (await input.read()).map((deletion): DeletionResult => {
     try {
       checkNames(deletion);
@@ -74,10 +90,10 @@ export async function deleteObjects(call: Call, input: { read(): Promise<Deletio
     }
   });
   const wellFormed = results.filter(({ outcome }) => 'value' in outcome);
-  const stale = await deleteSome(call, wellFormed, input.bypass);
+  const stale = await deleteSome(context, wellFormed, input.bypass);
   if (stale.length) {
-    await call.decideAgain();
-    await deleteSome(call, stale, input.bypass);
+    await context.decideAgain();
+    await deleteSome(context, stale, input.bypass);
   }
   return results;
 }

@@ -6,8 +6,8 @@ import { resume, streamOf } from '../stream/blocks.ts';
 import { Lease } from '../stream/budget.ts';
 import { paced, type Throttle } from '../stream/pace.ts';
 import { transferShare } from '../stream/shares.ts';
-import type { Call } from './call.ts';
 import type { ContentReader } from './content.ts';
+import type { OperationContext } from './context.ts';
 import { heldWhileRead } from './read-hold.ts';
 
 /**
@@ -17,8 +17,8 @@ import { heldWhileRead } from './read-hold.ts';
 const LONGEST_RESUMED = 64 * MiB;
 
 /** The reply keeps the work going. As background work it would outlive a client that hangs up, and its lease with it. */
-function logIfFails(call: Call, work: Promise<void>): void {
-  work.catch(() => call.background(work));
+function logIfFails(context: OperationContext, work: Promise<void>): void {
+  work.catch(() => context.background(work));
 }
 
 async function join(blobs: AsyncIterable<Opened>, writable: WritableStream): Promise<void> {
@@ -32,17 +32,21 @@ async function join(blobs: AsyncIterable<Opened>, writable: WritableStream): Pro
 }
 
 /** R2's own streams, which cost neither CPU nor memory to pass on. */
-async function passOn(call: Call, opened: AsyncIterable<Opened>, length: number): Promise<ReadableStream> {
+async function passOn(
+  context: OperationContext,
+  opened: AsyncIterable<Opened>,
+  length: number,
+): Promise<ReadableStream> {
   const blobs = opened[Symbol.asyncIterator]();
   const first = await blobs.next();
   if (!first.done && first.value.range.length === length) return first.value.body;
   const { readable, writable } = new FixedLengthStream(length);
-  logIfFails(call, join(heldWhileRead(call.target, resume(first, blobs), length, []), writable));
+  logIfFails(context, join(heldWhileRead(context.target, resume(first, blobs), length, []), writable));
   return readable;
 }
 
-async function relay(call: Call, source: Blocks, length: number, throttles: Throttle[]) {
-  const blocks = heldWhileRead(call.target, source, length, throttles)[Symbol.asyncIterator]();
+async function relay(context: OperationContext, source: Blocks, length: number, throttles: Throttle[]) {
+  const blocks = heldWhileRead(context.target, source, length, throttles)[Symbol.asyncIterator]();
   const first = await blocks.next();
   if (!first.done && first.value.length === length && !throttles.length) {
     const { body } = new Response(first.value.slice());
@@ -50,23 +54,23 @@ async function relay(call: Call, source: Blocks, length: number, throttles: Thro
     return body ?? undefined;
   }
   const { readable, done } = streamOf(paced(resume(first, blocks), throttles), length);
-  logIfFails(call, done);
+  logIfFails(context, done);
   return readable;
 }
 
 /** Starts to read before it returns, so that an object that is bad from its first byte gets an error status. */
 export async function openDownload(
-  call: Call,
+  context: OperationContext,
   reader: ContentReader,
   { start, end }: { start: number; end: number },
 ): Promise<ReadableStream | undefined> {
   const length = end - start;
   if (!length) return undefined;
-  const throttles = call.throttles();
-  const { piece } = call.target;
+  const throttles = context.throttles();
+  const { piece } = context.target;
   const isReadWhole = Boolean(piece?.heldBytes ?? piece?.packedIn);
   if (reader.isPlainInR2 && !throttles.length && (isReadWhole || length > LONGEST_RESUMED))
-    return passOn(call, reader.bodies(start, end), length);
+    return passOn(context, reader.bodies(start, end), length);
   // The body outlives the request's own lease.
-  return relay(call, reader.blocks(start, end, new Lease(transferShare(call))), length, throttles);
+  return relay(context, reader.blocks(start, end, new Lease(transferShare(context))), length, throttles);
 }

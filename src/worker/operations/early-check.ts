@@ -1,14 +1,14 @@
 // Asks the shard, beside a long body, whether it would refuse the commit, so that a client hears of a refusal before
 // it has sent gigabytes. The commit never waits for the answer: it checks everything again.
 import { isKind, isRefusal } from '../../portable/model/errors.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 /** A body that is over sooner than this is not worth the call. */
 const ASK_AFTER_MS = 500;
 
 /** Settles as `writing` does, unless `precheck` refuses first. */
 export async function unlessRefused<Result>(
-  call: Pick<Call, 'decideAgain'>,
+  context: Pick<OperationContext, 'decideAgain'>,
   precheck: () => Promise<unknown>,
   writing: Promise<Result>,
 ): Promise<Result> {
@@ -18,7 +18,7 @@ export async function unlessRefused<Result>(
   const ask = async () => {
     await precheck().catch(async (error) => {
       if (isOver || !isKind(error, 'StaleSettings')) throw error;
-      deciding = call.decideAgain();
+      deciding = context.decideAgain();
       await deciding;
       await precheck();
     });

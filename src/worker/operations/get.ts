@@ -4,8 +4,8 @@ import { fail } from '../../portable/model/errors.ts';
 import { type Checksum, matchesEtag, needsRestore, type ObjectVersion } from '../../portable/model/object.ts';
 import type { ByteRange, ReadConditions } from '../../portable/model/requests.ts';
 import { NO_KEYS } from '../vault/data-keys.ts';
-import type { Call, Located } from './call.ts';
 import { ContentReader } from './content.ts';
+import type { Located, OperationContext } from './context.ts';
 import { openDownload } from './download.ts';
 
 interface ReadInput {
@@ -80,38 +80,41 @@ async function chooseSpan(
 }
 
 /** A description needs no KMS key, so it works while one is disabled. A customer's key is always checked. */
-function describer(call: Call, customerKey: CustomerKey | undefined): Promise<ContentReader> | ContentReader {
-  const { services, target } = call;
+function describer(
+  context: OperationContext,
+  customerKey: CustomerKey | undefined,
+): Promise<ContentReader> | ContentReader {
+  const { services, target } = context;
   return customerKey || target.version.object.content.envelope?.mode === 'customer'
     ? ContentReader.open(services, target, customerKey)
     : new ContentReader(services, target, NO_KEYS);
 }
 
-export async function getObject(call: Call, input: GetInput): Promise<Read> {
-  const { target } = call;
+export async function getObject(context: OperationContext, input: GetInput): Promise<Read> {
+  const { target } = context;
   const { version } = target;
   const { withBody, customerKey, partNumber = 1 } = input;
   const { kind, pieces } = version.object.content;
   if (partNumber > (kind === 'multipart' ? pieces : 1))
     fail('InvalidPart', `The object has no part ${partNumber}.`);
   const reader = await (withBody
-    ? ContentReader.open(call.services, target, customerKey)
-    : describer(call, customerKey));
+    ? ContentReader.open(context.services, target, customerKey)
+    : describer(context, customerKey));
   if (!isWanted(version, input.readConditions)) return { ...target, notModified: true };
   if (withBody) checkRestored(version);
   const span = await chooseSpan(reader, version, input);
   const body = withBody
-    ? await openDownload(call, reader, span ?? { start: 0, end: version.object.content.size })
+    ? await openDownload(context, reader, span ?? { start: 0, end: version.object.content.size })
     : undefined;
   return { ...target, span, body };
 }
 
 export async function getObjectAttributes(
-  call: Call,
+  context: OperationContext,
   input: ReadInput & { parts?: { after: number; limit: number } },
 ) {
-  const { version } = call.target;
-  const reader = await describer(call, input.customerKey);
+  const { version } = context.target;
+  const reader = await describer(context, input.customerKey);
   const { parts } = input;
   const isMultipart = version.object.content.kind === 'multipart';
   return { version, parts: parts && isMultipart ? await reader.pieces(parts.after, parts.limit) : undefined };

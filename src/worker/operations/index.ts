@@ -1,10 +1,10 @@
-import type { Intent, OperationName } from '../access/permissions.ts';
+import type { OperationInput, OperationName } from '../access/permissions.ts';
 import * as acl from './acl.ts';
 import * as amend from './amend.ts';
 import { appendObject } from './append.ts';
 import * as buckets from './buckets.ts';
-import type { Call } from './call.ts';
 import { completeUpload } from './complete.ts';
+import type { OperationContext } from './context.ts';
 import { copyObject } from './copy.ts';
 import { deleteObject, deleteObjects } from './delete.ts';
 import { getObject, getObjectAttributes } from './get.ts';
@@ -53,11 +53,11 @@ export const OPERATIONS = {
   CompleteUpload: completeUpload,
   AbortUpload: multipart.abortUpload,
   ListParts: multipart.listParts,
-} satisfies Record<OperationName, (call: Call, input: never) => Promise<unknown>>;
+} satisfies Record<OperationName, (context: OperationContext, input: never) => Promise<unknown>>;
 
 type Operation<Name extends OperationName> = (typeof OPERATIONS)[Name];
 
-/** The gate reads an input's `Intent` fields, so a field of such a name must mean what it means there. */
-export type InputOf<Name extends OperationName> = Intent &
-  (Parameters<Operation<Name>> extends [Call, infer Input] ? Input : unknown);
+/** The gate reads an input's `OperationInput` fields, so a field of such a name must mean what it means there. */
+export type InputOf<Name extends OperationName> = OperationInput &
+  (Parameters<Operation<Name>> extends [OperationContext, infer Input] ? Input : unknown);
 export type ResultOf<Name extends OperationName> = Awaited<ReturnType<Operation<Name>>>;

@@ -1,10 +1,10 @@
 import type { EncryptionRequest, Envelope } from '../../portable/model/encryption.ts';
 import { fail } from '../../portable/model/errors.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 /** A later append may name a KMS key again, in any spelling, but it must be the one in use. */
 export async function checkSameKmsKey(
-  { services, bucket }: Call,
+  { services, bucket }: OperationContext,
   envelope: Envelope | undefined,
   asked: EncryptionRequest | undefined,
 ): Promise<void> {

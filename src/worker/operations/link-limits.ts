@@ -12,7 +12,7 @@ import { linkOf } from '../access/principal.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import { identify } from '../stream/file-type.ts';
 import type { Incoming } from '../stream/incoming.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 /** What a request does to a file. */
 type Step =
@@ -33,23 +33,23 @@ function wrongType(types: string[], problem: string): never {
 export class LinkLimits {
   /** Checks the file's first bytes. Absent when the request does not carry them, or any type will do. */
   readonly inspect: ((head: Bytes) => Promise<void>) | undefined;
-  readonly #call: Call;
+  readonly #context: OperationContext;
   readonly #scope: TokenScope;
   readonly #step: Step;
   #foundType: string | undefined;
 
   /** Undefined for a credential without such limits. Throws if the declared type is not allowed. */
-  static of(call: Call, step: Step): LinkLimits | undefined {
-    const scope = call.principal?.scope;
-    return isLimited(scope) ? new LinkLimits(call, scope, step) : undefined;
+  static of(context: OperationContext, step: Step): LinkLimits | undefined {
+    const scope = context.principal?.scope;
+    return isLimited(scope) ? new LinkLimits(context, scope, step) : undefined;
   }
 
-  static ofNewFile(call: Call, attributes: Attributes): LinkLimits | undefined {
-    return call.principal?.scope && LinkLimits.of(call, { kind: 'new', attributes });
+  static ofNewFile(context: OperationContext, attributes: Attributes): LinkLimits | undefined {
+    return context.principal?.scope && LinkLimits.of(context, { kind: 'new', attributes });
   }
 
-  private constructor(call: Call, scope: TokenScope, step: Step) {
-    this.#call = call;
+  private constructor(context: OperationContext, scope: TokenScope, step: Step) {
+    this.#context = context;
     this.#scope = scope;
     this.#step = step;
     const { types } = scope;
@@ -87,7 +87,7 @@ export class LinkLimits {
 
   /** Sets the write's share aside, and runs `commit`, which must send `call.guard` to the shard. */
   async spend<Result>(size: number, commit: () => Promise<Result>): Promise<Result> {
-    const { guard, catalog, key } = this.#call;
+    const { guard, catalog, key } = this.#context;
     if (!guard.charge || !hasBudget(this.#scope)) return commit();
     const id = newWriteId();
     let mayBeReserved = true;
@@ -110,7 +110,7 @@ export class LinkLimits {
 
   async #ask(size: number, id: string | undefined): Promise<Amount & { id?: string }> {
     const step = this.#step;
-    const { catalog, key, guard } = this.#call;
+    const { catalog, key, guard } = this.#context;
     const isNewFile =
       step.kind === 'new' || (step.kind === 'complete' && step.upload.link !== guard.charge?.link);
     try {
@@ -130,7 +130,7 @@ export class LinkLimits {
   }
 
   async #reserve(wanted: Amount, id: string | undefined): Promise<Amount & { id?: string }> {
-    const { catalog, key, guard, bucket } = this.#call;
+    const { catalog, key, guard, bucket } = this.#context;
     const { maxFiles, maxTotal, exact = false } = this.#scope;
     const counts =
       (wanted.files > 0 && maxFiles !== undefined) || (wanted.bytes > 0 && maxTotal !== undefined);
@@ -150,8 +150,9 @@ export class LinkLimits {
       claimant: 'upload' in step ? { uploadId: step.upload.id } : { key },
     });
     // One that was made offline shows in `putgate link list` from now on.
-    const record = isFirstUse && this.#scope.access !== 'presigned' && !exact && linkOf(this.#call.principal);
-    if (record) this.#call.background(registryOf(this.#call.services.env)('listLink', record));
+    const record =
+      isFirstUse && this.#scope.access !== 'presigned' && !exact && linkOf(this.#context.principal);
+    if (record) this.#context.background(registryOf(this.#context.services.env)('listLink', record));
     return { ...wanted, id };
   }
 }

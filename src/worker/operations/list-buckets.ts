@@ -1,7 +1,7 @@
 import type { BucketEntry, BucketSettings } from '../../portable/model/bucket.ts';
 import { bucketOf, registryOf } from '../catalog/stubs.ts';
 import { accountOf } from './buckets.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 /** Each bucket's settings are in a Durable Object of their own, so a page reads only so many. */
 const MAX_READ = 1000;
@@ -27,11 +27,11 @@ export interface BucketPage {
 }
 
 export async function listBuckets(
-  call: Call,
+  context: OperationContext,
   { prefix, after, limit, filter }: ListBucketsInput,
 ): Promise<BucketPage> {
-  const { env } = call.services;
-  const owner = accountOf(call);
+  const { env } = context.services;
+  const owner = accountOf(context);
   const most = filter ? MAX_READ : limit;
   const found = await registryOf(env)('listBuckets', { prefix, after, owner, limit: most + 1 });
   const pageOf = (buckets: ListedBucket[], seen: number) => ({

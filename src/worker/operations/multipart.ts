@@ -9,7 +9,7 @@ import { describedFacts, KMS_KEY_FACT } from '../access/facts.ts';
 import { starterOf } from '../access/uploads.ts';
 import type { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 import { openSource } from './copy.ts';
 import { LinkLimits } from './link-limits.ts';
 import { limitType } from './mime-limit.ts';
@@ -30,30 +30,30 @@ interface NewUpload extends NewObject, Pick<Upload, 'checksum' | 'typeLimit'> {
   id?: string;
 }
 
-export async function createUpload(call: Call, input: NewUpload): Promise<Upload> {
-  const { key, bucket, services } = call;
+export async function createUpload(context: OperationContext, input: NewUpload): Promise<Upload> {
+  const { key, bucket, services } = context;
   const { description, conditions, checksum } = input;
-  const attributes = await attributesFor(call, description);
+  const attributes = await attributesFor(context, description);
   const { envelope } = await services.keyring.create(bucket, description.encryption ?? bucket.encryption);
   const upload: Upload = {
     key,
     id: input.id ?? newWriteId(),
-    initiator: call.principal?.account ?? bucket.owner,
-    starter: starterOf(call.principal),
+    initiator: context.principal?.account ?? bucket.owner,
+    starter: starterOf(context.principal),
     startedAt: Date.now(),
     attributes,
     envelope,
     checksum,
     conditions,
     facts: describedFacts({ description }),
-    rate: call.rate,
-    link: call.guard.charge?.link,
-    needsFirstPart: (call.principal?.scope?.types ?? input.typeLimit) && true,
+    rate: context.rate,
+    link: context.guard.charge?.link,
+    needsFirstPart: (context.principal?.scope?.types ?? input.typeLimit) && true,
     typeLimit: input.typeLimit,
   };
   const start = () =>
-    call.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...call.guard } });
-  await (LinkLimits.ofNewFile(call, attributes)?.spend(0, start) ?? start());
+    context.catalog.of(key)('startUpload', { upload, conditions: { ...conditions, ...context.guard } });
+  await (LinkLimits.ofNewFile(context, attributes)?.spend(0, start) ?? start());
   services.directory.rememberUpload(bucket, upload);
   return upload;
 }
@@ -68,10 +68,15 @@ export function checkRepeated(upload: Upload, description: Description): void {
   }
 }
 
-const openUpload = ({ upload }: Call): Upload => (upload.completion ? noSuchUpload() : upload.upload);
+const openUpload = ({ upload }: OperationContext): Upload =>
+  upload.completion ? noSuchUpload() : upload.upload;
 
-async function writePart(call: Call, input: Continuing & { number: number }, incoming: Incoming) {
-  const upload = openUpload(call);
+async function writePart(
+  context: OperationContext,
+  input: Continuing & { number: number },
+  incoming: Incoming,
+) {
+  const upload = openUpload(context);
   const { key, id: uploadId } = upload;
   const { encryption } = input.repeated;
   checkRepeated(upload, input.repeated);
@@ -85,58 +90,69 @@ async function writePart(call: Call, input: Continuing & { number: number }, inc
   }
   declared.checksum ??= algorithm && { algorithm };
   const customerKey = encryption?.mode === 'customer' ? encryption : undefined;
-  return save(call, incoming, {
-    keys: await call.services.writeKeyring.open(call.bucket, upload.envelope, customerKey),
+  return save(context, incoming, {
+    keys: await context.services.writeKeyring.open(context.bucket, upload.envelope, customerKey),
     kmsKeyId: upload.envelope?.kms?.id,
-    limits: LinkLimits.of(call, { kind: 'part', upload, number: input.number }),
+    limits: LinkLimits.of(context, { kind: 'part', upload, number: input.number }),
     storageClass: upload.attributes.storageClass,
     place: { content: uploadId, number: input.number },
     async precheck() {
-      const found = await call.catalog.of(key)('findUpload', { key, uploadId });
+      const found = await context.catalog.of(key)('findUpload', { key, uploadId });
       if (!found || found.completion) noSuchUpload();
     },
     async commit(piece) {
-      const part = { writeId: piece.id, key, uploadId, number: input.number, piece, conditions: call.guard };
-      return { ...(await call.catalog.of(key)('commitPart', part)), piece, upload };
+      const part = {
+        writeId: piece.id,
+        key,
+        uploadId,
+        number: input.number,
+        piece,
+        conditions: context.guard,
+      };
+      return { ...(await context.catalog.of(key)('commitPart', part)), piece, upload };
     },
   });
 }
 
 export function uploadPart(
-  call: Call,
+  context: OperationContext,
   input: Continuing & Pick<Upload, 'typeLimit'> & { number: number; payload: Payload },
 ) {
-  const { rate, typeLimit, attributes } = openUpload(call);
+  const { rate, typeLimit, attributes } = openUpload(context);
   let { payload } = input;
   if (input.number === 1)
     for (const limit of [typeLimit, input.typeLimit])
       payload = limitType(payload, limit, attributes.headers['content-type']);
-  return writePart(call, input, call.receive(payload, rate));
+  return writePart(context, input, context.receive(payload, rate));
 }
 
 export async function uploadPartCopy(
-  call: Call,
+  context: OperationContext,
   input: Continuing & { number: number; source: CopySource; range?: { first: number; last?: number } },
 ) {
-  if (input.number === 1 && openUpload(call).typeLimit)
+  if (input.number === 1 && openUpload(context).typeLimit)
     fail(
       'InvalidRequest',
       'The upload has a limit on types, so its first part must be sent, and not copied.',
     );
-  const sourceVersionId = call.source.version.versionId;
-  return { ...(await writePart(call, input, await openSource(call, input.source, input))), sourceVersionId };
+  const sourceVersionId = context.source.version.versionId;
+  return {
+    ...(await writePart(context, input, await openSource(context, input.source, input))),
+    sourceVersionId,
+  };
 }
 
 export async function listParts(
-  call: Call,
+  context: OperationContext,
   { uploadId, after, limit }: OfUpload & { after: number; limit: number },
 ) {
-  const { key } = call;
+  const { key } = context;
   const found =
-    (await call.catalog.of(key)('listParts', { key, uploadId, after, limit: limit + 1 })) ?? noSuchUpload();
-  return { upload: call.upload.upload, parts: found.slice(0, limit), truncated: found.length > limit };
+    (await context.catalog.of(key)('listParts', { key, uploadId, after, limit: limit + 1 })) ??
+    noSuchUpload();
+  return { upload: context.upload.upload, parts: found.slice(0, limit), truncated: found.length > limit };
 }
 
-export async function abortUpload(call: Call, { uploadId }: OfUpload): Promise<void> {
-  await call.catalog.of(call.key)('abortUpload', { writeId: newWriteId(), key: call.key, uploadId });
+export async function abortUpload(context: OperationContext, { uploadId }: OfUpload): Promise<void> {
+  await context.catalog.of(context.key)('abortUpload', { writeId: newWriteId(), key: context.key, uploadId });
 }

@@ -8,9 +8,9 @@ import type { Description } from '../../portable/model/requests.ts';
 import type { Receipt } from '../catalog/shard/objects.ts';
 import { Incoming } from '../stream/incoming.ts';
 import { attributesFor } from './attributes.ts';
-import type { Call } from './call.ts';
 import { causeOf } from './cause.ts';
 import { ContentReader } from './content.ts';
+import type { OperationContext } from './context.ts';
 import { LinkLimits } from './link-limits.ts';
 import { save } from './save.ts';
 
@@ -24,30 +24,30 @@ export interface NewObject {
 }
 
 /** Holds the reply back for the mirrors that ask for it. */
-export async function awaitMirrors(call: Call, size: number): Promise<void> {
-  const { bucket, key } = call;
+export async function awaitMirrors(context: OperationContext, size: number): Promise<void> {
+  const { bucket, key } = context;
   if (!bucket.mirrors.length) return;
   const mirrors = mirrorsOf(bucket.mirrors, key).flatMap(({ id, name, wait }) => (wait ? { id, name } : []));
   if (!mirrors.length) return;
-  call.lease.release();
+  context.lease.release();
   const patienceMs = Math.min(15 * MINUTE, 25 * SECOND + (size / MiB) * SECOND);
-  const { problem } = await call.catalog.of(key)('delivered', { key, mirrors, patienceMs });
+  const { problem } = await context.catalog.of(key)('delivered', { key, mirrors, patienceMs });
   if (problem) fail('ServiceUnavailable', `The object is stored here, but ${problem}. Delivery goes on.`);
 }
 
 export async function writeObject(
-  call: Call,
+  context: OperationContext,
   incoming: Incoming,
   { description, conditions }: NewObject,
   kind: Content['kind'] = 'single',
 ): Promise<Written> {
-  const { key, bucket, catalog, services } = call;
-  const admitted = await attributesFor(call, description);
+  const { key, bucket, catalog, services } = context;
+  const admitted = await attributesFor(context, description);
   const { keys, envelope } = await services.writeKeyring.create(
     bucket,
     description.encryption ?? bucket.encryption,
   );
-  const limits = LinkLimits.ofNewFile(call, admitted);
+  const limits = LinkLimits.ofNewFile(context, admitted);
   const contentOf = ({ segments, ...digested }: Piece): Content => ({
     ...digested,
     kind,
@@ -55,12 +55,13 @@ export async function writeObject(
     envelope,
     binding: segments[0]?.binding,
   });
-  return save(call, incoming, {
+  return save(context, incoming, {
     keys,
     kmsKeyId: envelope?.kms?.id,
     limits,
     storageClass: admitted.storageClass,
-    precheck: () => call.catalog.of(key)('precheck', { key, conditions: { ...conditions, ...call.guard } }),
+    precheck: () =>
+      context.catalog.of(key)('precheck', { key, conditions: { ...conditions, ...context.guard } }),
     storeAgain(piece) {
       const version = { key, object: { content: contentOf(piece) } };
       const reader = new ContentReader(
@@ -69,10 +70,10 @@ export async function writeObject(
         keys,
       );
       const payload = { size: piece.size, blocks: reader.blocks(0, piece.size), declared: incoming.declared };
-      return writeObject(call, new Incoming(payload, []), { description, conditions }, kind);
+      return writeObject(context, new Incoming(payload, []), { description, conditions }, kind);
     },
     async commit(piece) {
-      const attributes = call.bucket === bucket ? admitted : await attributesFor(call, description);
+      const attributes = context.bucket === bucket ? admitted : await attributesFor(context, description);
       const object = {
         ...(limits?.typed(attributes) ?? attributes),
         content: contentOf(piece),
@@ -82,16 +83,19 @@ export async function writeObject(
         key,
         object,
         piece,
-        cause: causeOf(call),
-        conditions: { ...conditions, ...call.guard },
+        cause: causeOf(context),
+        conditions: { ...conditions, ...context.guard },
       };
-      return { ...(await call.catalog.of(key)('commit', write)), object };
+      return { ...(await context.catalog.of(key)('commit', write)), object };
     },
   });
 }
 
-export async function putObject(call: Call, input: NewObject & { payload: Payload }): Promise<Written> {
-  const written = await writeObject(call, call.receive(input.payload), input);
-  await awaitMirrors(call, written.object.content.size);
+export async function putObject(
+  context: OperationContext,
+  input: NewObject & { payload: Payload },
+): Promise<Written> {
+  const written = await writeObject(context, context.receive(input.payload), input);
+  await awaitMirrors(context, written.object.content.size);
   return written;
 }

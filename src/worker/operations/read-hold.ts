@@ -3,7 +3,7 @@ import { DAY, HOUR, MINUTE, SECOND } from '../../portable/lib/time.ts';
 import { GRACE } from '../catalog/shard/pieces.ts';
 import type { Throttle } from '../stream/pace.ts';
 import { SMALL_BLOCK } from '../stream/read-buffer.ts';
-import type { Located } from './call.ts';
+import type { Located } from './context.ts';
 
 const CHECK_EVERY = MINUTE;
 /** A hold is renewed this long before it ends, which leaves time for several attempts. */

@@ -14,14 +14,14 @@ import { inspected } from '../stream/file-type.ts';
 import type { Incoming } from '../stream/incoming.ts';
 import { transferShare } from '../stream/shares.ts';
 import type { DataKeys } from '../vault/data-keys.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 import { unlessRefused } from './early-check.ts';
 import type { LinkLimits } from './link-limits.ts';
 import { commitUnderCurrentSettings, OutdatedBytes } from './settings-change.ts';
 
 /** What a write needs of its request. A copy from an origin has no request, and makes its own. */
 export type SaveContext = Pick<
-  Call,
+  OperationContext,
   'services' | 'bucket' | 'catalog' | 'key' | 'lease' | 'client' | 'background' | 'decideAgain'
 >;
 
@@ -50,14 +50,15 @@ function encryptionLabelOf({ layers, envelope }: DataKeys): Pick<PieceLabel, 'la
   return json && json.length <= LONGEST_ENVELOPE ? { layers, envelope: json } : { layers };
 }
 
-function destinationOf(call: SaveContext, { keys, place, storageClass }: SavePlan<unknown>): Destination {
-  const { bucket, key, services } = call;
+function destinationOf(context: SaveContext, { keys, place, storageClass }: SavePlan<unknown>): Destination {
+  const { bucket, key, services } = context;
   const prefix = prefixForKey(bucket, key);
   // A probe's blob is named like any other, so the sweep finds one that is left behind.
-  for (const probe of services.regions.probe(() => blobName(prefix, newWriteId(), 0))) call.background(probe);
+  for (const probe of services.regions.probe(() => blobName(prefix, newWriteId(), 0)))
+    context.background(probe);
   return {
     regions: services.regions,
-    bindings: services.regions.choose(bucket, call.client),
+    bindings: services.regions.choose(bucket, context.client),
     prefix,
     pieceId: newWriteId(),
     bucket: bucket.name,
@@ -85,7 +86,7 @@ async function ridingPiece(
 }
 
 async function writePiece(
-  call: SaveContext,
+  context: SaveContext,
   incoming: Incoming,
   { keys, limits }: SavePlan<unknown>,
   id: string,
@@ -102,36 +103,40 @@ async function writePiece(
     const blocks = limits?.inspect ? inspected(incoming.stream(), limits.inspect) : incoming.stream();
     const stored = await keys.seal(id, digests.take(blocks));
     const length = { size: keys.storedSize(incoming.leastSize), isExact: size !== undefined };
-    await writer.writeBlocks(stored, length, call.lease);
+    await writer.writeBlocks(stored, length, context.lease);
   }
   const { md5, ...digested } = digests.verify(writer.segments[0]?.md5);
   return { id, ...digested, etag: await keys.etag(md5), segments: writer.segments };
 }
 
-export function save<Result>(call: Call, incoming: Incoming, plan: SavePlan<Result>): Promise<Result> {
-  incoming.limitTo(call.guard.maxSize);
-  if (!call.principal) call.lease.assign(transferShare(call));
-  return saveAdmitted(call, incoming, plan);
-}
-
-export async function saveAdmitted<Result>(
-  call: SaveContext,
+export function save<Result>(
+  context: OperationContext,
   incoming: Incoming,
   plan: SavePlan<Result>,
 ): Promise<Result> {
-  const { bucket, services } = call;
+  incoming.limitTo(context.guard.maxSize);
+  if (!context.principal) context.lease.assign(transferShare(context));
+  return saveAdmitted(context, incoming, plan);
+}
+
+export async function saveAdmitted<Result>(
+  context: SaveContext,
+  incoming: Incoming,
+  plan: SavePlan<Result>,
+): Promise<Result> {
+  const { bucket, services } = context;
   // So that the isolate's next write hears of a rotation.
-  if (plan.kmsKeyId) call.background(services.directory.kmsKeys(bucket.owner, 'recent'));
-  await incoming.gather(call.lease, plan.keys.layers);
+  if (plan.kmsKeyId) context.background(services.directory.kmsKeys(bucket.owner, 'recent'));
+  await incoming.gather(context.lease, plan.keys.layers);
 
   const { limits } = plan;
   if (limits) await limits.checkBody(incoming);
 
-  const to = destinationOf(call, plan);
+  const to = destinationOf(context, plan);
   let mayBeRecorded = false;
   const commit = (piece: Piece) =>
-    commitUnderCurrentSettings(call, bucket, async () => {
-      const { catalog } = call;
+    commitUnderCurrentSettings(context, bucket, async () => {
+      const { catalog } = context;
       if (plan.kmsKeyId) catalog.keys.kmsKey = services.directory.kmsKeyStamp(bucket.owner, plan.kmsKeyId);
       try {
         return await (limits ? limits.spend(piece.size, () => plan.commit(piece)) : plan.commit(piece));
@@ -150,10 +155,10 @@ export async function saveAdmitted<Result>(
     }
   }
   const writer = new PieceWriter(to);
-  const writing = writePiece(call, incoming, plan, to.pieceId, writer);
+  const writing = writePiece(context, incoming, plan, to.pieceId, writer);
   let piece: Piece | undefined;
   try {
-    piece = await (plan.precheck && !whole ? unlessRefused(call, plan.precheck, writing) : writing);
+    piece = await (plan.precheck && !whole ? unlessRefused(context, plan.precheck, writing) : writing);
     return await commit(piece);
   } catch (error) {
     // After an early refusal the body may still be streaming.

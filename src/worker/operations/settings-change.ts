@@ -2,7 +2,7 @@
 import { backoff, sleep } from '../../portable/lib/time.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { GatewayError, isKind } from '../../portable/model/errors.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 const COMMIT_ATTEMPTS = 5;
 
@@ -15,12 +15,12 @@ export class OutdatedBytes extends GatewayError {
 
 /** `writtenFor` is the settings that the bytes were stored under. */
 export async function commitUnderCurrentSettings<Result>(
-  call: Pick<Call, 'bucket' | 'decideAgain'>,
+  context: Pick<OperationContext, 'bucket' | 'decideAgain'>,
   writtenFor: BucketSettings,
   commit: () => Promise<Result>,
 ): Promise<Result> {
   for (let attempt = 1; ; attempt++) {
-    const { bucket } = call;
+    const { bucket } = context;
     const stillSuits =
       bucket === writtenFor ||
       (bucket.id === writtenFor.id &&
@@ -31,7 +31,7 @@ export async function commitUnderCurrentSettings<Result>(
     } catch (error) {
       if (!isKind(error, 'StaleSettings') || attempt === COMMIT_ATTEMPTS) throw error;
       if (attempt > 1) await sleep(backoff(attempt, 10, 500));
-      await call.decideAgain();
+      await context.decideAgain();
     }
   }
 }

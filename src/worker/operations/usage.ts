@@ -1,7 +1,7 @@
 import { sumUsages, type Usage } from '../../portable/model/usage.ts';
 import type { Catalog } from '../catalog/client.ts';
 import type { ShardUsage } from '../catalog/shard/usage.ts';
-import type { Call } from './call.ts';
+import type { OperationContext } from './context.ts';
 
 /** Each call to a shard that is still counting takes it a page further. */
 const MOST_CALLS = 4;
@@ -17,5 +17,5 @@ export function usageOfShards(catalog: Catalog): Promise<ShardUsage[]> {
   );
 }
 
-export const getBucketUsage = async (call: Call): Promise<Usage> =>
-  sumUsages((await usageOfShards(call.catalog)).map(({ usage }) => usage));
+export const getBucketUsage = async (context: OperationContext): Promise<Usage> =>
+  sumUsages((await usageOfShards(context.catalog)).map(({ usage }) => usage));

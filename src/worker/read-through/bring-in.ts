@@ -4,7 +4,7 @@ import { backoff, SECOND, sleep } from '../../portable/lib/time.ts';
 import { fail, GatewayError, isKind, isRefusal } from '../../portable/model/errors.ts';
 import { needsRestore } from '../../portable/model/object.ts';
 import { OriginError } from '../mirror/origin.ts';
-import type { Call, Located, Remote } from '../operations/call.ts';
+import type { Located, OperationContext, Remote } from '../operations/context.ts';
 import { Copier, mayKeepParts } from './copier.ts';
 import { asCopy } from './copy-context.ts';
 import { originFailed } from './lookup.ts';
@@ -21,26 +21,30 @@ export type RemoteObject = Located & { remote: Remote };
 
 export const isRemote = (located: Located): located is RemoteObject => located.remote !== undefined;
 
-async function copyNow(call: Call, reader: OriginReader, { catalog, version, remote }: RemoteObject) {
+async function copyNow(
+  context: OperationContext,
+  reader: OriginReader,
+  { catalog, version, remote }: RemoteObject,
+) {
   const { source, tags } = remote;
   const from = {
-    services: call.services,
+    services: context.services,
     bucket: catalog.bucket,
     key: version.key,
-    client: call.client,
-    background: (work: Promise<unknown>) => call.background(work),
+    client: context.client,
+    background: (work: Promise<unknown>) => context.background(work),
   };
-  await asCopy(from, (context) =>
-    new Copier(context, reader).copyWhole(source, tags, reader.blocks(source, 0, source.size, context.lease)),
+  await asCopy(from, (saving) =>
+    new Copier(saving, reader).copyWhole(source, tags, reader.blocks(source, 0, source.size, saving.lease)),
   );
 }
 
 /** True once the key is no longer left to the origin, and false while the object has to be read from there. */
-export async function bringIn(call: Call, object: RemoteObject): Promise<boolean> {
+export async function bringIn(context: OperationContext, object: RemoteObject): Promise<boolean> {
   const { catalog, version, remote } = object;
   const { key } = version;
   const shard = catalog.of(key);
-  const reader = await OriginReader.open(call.services, catalog.bucket, call.stamps);
+  const reader = await OriginReader.open(context.services, catalog.bucket, context.stamps);
   if (remote.source.size > COPIED_FIRST || mayKeepParts(reader, remote.source)) {
     await shard('queueCopy', { key });
     return false;
@@ -54,7 +58,7 @@ export async function bringIn(call: Call, object: RemoteObject): Promise<boolean
     await sleep(backoff(tries, 20, 250));
   }
   try {
-    await copyNow(call, reader, object);
+    await copyNow(context, reader, object);
     return true;
   } catch (error) {
     await shard('releaseCopy', { key });
@@ -67,11 +71,11 @@ export async function bringIn(call: Call, object: RemoteObject): Promise<boolean
 }
 
 /** For an operation that changes the object, and so needs it here. */
-export async function bringInFully(call: Call, object: RemoteObject): Promise<void> {
+export async function bringInFully(context: OperationContext, object: RemoteObject): Promise<void> {
   const { key } = object.version;
   if (needsRestore(object.version.object, Date.now()))
     fail('InvalidObjectState', 'The object is archived at the origin. Restore it there first.');
-  if (await bringIn(call, object)) return;
+  if (await bringIn(context, object)) return;
   const shard = object.catalog.of(key);
   const until = Date.now() + CHANGE_PATIENCE;
   for (let tries = 1; Date.now() < until; tries++) {

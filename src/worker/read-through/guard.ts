@@ -2,7 +2,7 @@
 import { readThroughOf } from '../../portable/model/mirror.ts';
 import { needsRestore, testsExistence, type WriteConditions } from '../../portable/model/object.ts';
 import type { OperationName } from '../access/permissions.ts';
-import type { Call } from '../operations/call.ts';
+import type { OperationContext } from '../operations/context.ts';
 import { bringInFully, isRemote } from './bring-in.ts';
 import { etagAtOrigin, locateAtOrigin, originFailed } from './lookup.ts';
 import { hasCode, OriginReader, UNREADABLE } from './origin-reader.ts';
@@ -17,14 +17,14 @@ const REPLACING: readonly OperationName[] = [
 ];
 
 /** Brings in the object and gives its ETag. One that cannot be read is left there, unless it `isRequired`. */
-async function preserve(call: Call, reader: OriginReader, key: string, isRequired: boolean) {
-  const object = await locateAtOrigin(reader, call.catalog, key).catch((error) => {
+async function preserve(context: OperationContext, reader: OriginReader, key: string, isRequired: boolean) {
+  const object = await locateAtOrigin(reader, context.catalog, key).catch((error) => {
     if (isRequired || !hasCode(error, UNREADABLE)) throw error;
     return 'unreadable' as const;
   });
   if (object === 'unreadable') return etagAtOrigin(reader, key);
   if (!object || !isRemote(object)) return null;
-  if (isRequired || !needsRestore(object.version.object, Date.now())) await bringInFully(call, object);
+  if (isRequired || !needsRestore(object.version.object, Date.now())) await bringInFully(context, object);
   return object.remote.source.etag;
 }
 
@@ -34,12 +34,12 @@ async function preserve(call: Call, reader: OriginReader, key: string, isRequire
  * request decided again), and under Object Lock, where it must stay as an older version.
  */
 export async function originGuard(
-  call: Call,
+  context: OperationContext,
   operation: OperationName,
   key: string,
   conditions: WriteConditions,
 ): Promise<WriteConditions> {
-  const { services, bucket, catalog } = call;
+  const { services, bucket, catalog } = context;
   if (!readThroughOf(bucket, key) || !REPLACING.includes(operation)) return {};
   const isRequired = operation === 'AppendObject' || conditions.existingTags !== undefined;
   const needsObject = isRequired || bucket.lock !== undefined;
@@ -47,6 +47,6 @@ export async function originGuard(
   if (!(await catalog.of(key)('leftToOrigin', { keys: [key] })).length) return {};
   // The request's own stamps are ignored: a client could use them to hide the origin from its conditions.
   const reader = await OriginReader.open(services, bucket);
-  const asked = needsObject ? preserve(call, reader, key, isRequired) : etagAtOrigin(reader, key);
+  const asked = needsObject ? preserve(context, reader, key, isRequired) : etagAtOrigin(reader, key);
   return { atOrigin: await asked.catch(originFailed) };
 }

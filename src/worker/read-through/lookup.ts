@@ -5,7 +5,7 @@ import { fail, GatewayError } from '../../portable/model/errors.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import type { Catalog } from '../catalog/client.ts';
 import { OriginError } from '../mirror/origin.ts';
-import type { Call, Located } from '../operations/call.ts';
+import type { Located, OperationContext } from '../operations/context.ts';
 import { TRANSFER_MEMORY } from '../stream/budget.ts';
 import { listKeys } from './origin-listing.ts';
 import { hasCode, OriginReader, readStamp, UNREADABLE } from './origin-reader.ts';
@@ -14,7 +14,7 @@ import { objectFrom, versionFrom } from './stand-in.ts';
 /** The most gateways that one read passes through. */
 const MAX_HOPS = 8;
 
-export type Asker = Pick<Call, 'services' | 'stamps'>;
+export type Asker = Pick<OperationContext, 'services' | 'stamps'>;
 
 /** Whatever went wrong at the origin, the client is told to try again, and the log is told why. */
 export function originFailed(error: unknown): never {

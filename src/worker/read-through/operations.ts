@@ -2,8 +2,8 @@
 import { fail } from '../../portable/model/errors.ts';
 import type { ListQuery } from '../../portable/model/listing.ts';
 import { needsRestore } from '../../portable/model/object.ts';
-import { type Intent, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
-import type { Call } from '../operations/call.ts';
+import { type OperationInput, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
+import type { OperationContext } from '../operations/context.ts';
 import { isWanted } from '../operations/get.ts';
 import { type InputOf, OPERATIONS, type ResultOf } from '../operations/index.ts';
 import { bringIn, bringInFully, isRemote, type RemoteObject } from './bring-in.ts';
@@ -22,9 +22,9 @@ const DESCRIBING: readonly OperationName[] = [
   'GetObjectLegalHold',
 ];
 
-async function list(call: Call, listing: 'listObjects' | 'listVersions', query: ListQuery) {
-  const { catalog } = call;
-  const reader = query.limit ? await readerFor(call, call.bucket) : undefined;
+async function list(context: OperationContext, listing: 'listObjects' | 'listVersions', query: ListQuery) {
+  const { catalog } = context;
+  const reader = query.limit ? await readerFor(context, context.bucket) : undefined;
   if (!reader) return catalog.list(listing, query);
   // The request may have been decided on remembered settings, and the origin is only asked on current ones.
   if (!catalog.confirmed) await catalog.of(query.prefix)('leftToOrigin', { keys: [] });
@@ -32,13 +32,24 @@ async function list(call: Call, listing: 'listObjects' | 'listVersions', query: 
 }
 
 /** Whether the read goes on to the object's bytes, and they have been stored here for it. */
-async function isBroughtIn(call: Call, object: RemoteObject, conditions: Parameters<typeof isWanted>[1]) {
+async function isBroughtIn(
+  context: OperationContext,
+  object: RemoteObject,
+  conditions: Parameters<typeof isWanted>[1],
+) {
   const { version } = object;
-  return isWanted(version, conditions) && !needsRestore(version.object, Date.now()) && bringIn(call, object);
+  return (
+    isWanted(version, conditions) && !needsRestore(version.object, Date.now()) && bringIn(context, object)
+  );
 }
 
-async function getPart(call: Call, target: RemoteObject, input: InputOf<'GetObject'>, number: number) {
-  const reader = await OriginReader.open(call.services, call.bucket, call.stamps);
+async function getPart(
+  context: OperationContext,
+  target: RemoteObject,
+  input: InputOf<'GetObject'>,
+  number: number,
+) {
+  const reader = await OriginReader.open(context.services, context.bucket, context.stamps);
   const { source } = target.remote;
   const { start, size = 0 } = (await reader.part(source, number).catch(originFailed)) ?? {};
   if (start === undefined) {
@@ -47,31 +58,33 @@ async function getPart(call: Call, target: RemoteObject, input: InputOf<'GetObje
     if (number > 1) fail('InvalidPart', `The object has no part ${number}.`);
   }
   const range = start === undefined ? undefined : { first: start, last: start + size - 1 };
-  return OPERATIONS.GetObject(call, { ...input, partNumber: undefined, ifRange: undefined, range });
+  return OPERATIONS.GetObject(context, { ...input, partNumber: undefined, ifRange: undefined, range });
 }
 
-const STEPS: { [Name in OperationName]?: (call: Call, input: InputOf<Name>) => Promise<ResultOf<Name>> } = {
-  ListObjects: (call, { query }) => list(call, 'listObjects', query),
-  ListVersions: (call, { query }) => list(call, 'listVersions', query),
+const STEPS: {
+  [Name in OperationName]?: (context: OperationContext, input: InputOf<Name>) => Promise<ResultOf<Name>>;
+} = {
+  ListObjects: (context, { query }) => list(context, 'listObjects', query),
+  ListVersions: (context, { query }) => list(context, 'listVersions', query),
 
-  async GetObject(call, input) {
+  async GetObject(context, input) {
     if (
       input.withBody &&
-      isRemote(call.target) &&
-      (await isBroughtIn(call, call.target, input.readConditions))
+      isRemote(context.target) &&
+      (await isBroughtIn(context, context.target, input.readConditions))
     )
-      await call.decideAgain();
-    const { target } = call;
+      await context.decideAgain();
+    const { target } = context;
     const { kind, pieces } = target.version.object.content;
     const { partNumber } = input;
     return isRemote(target) && kind === 'multipart' && partNumber && partNumber <= pieces
-      ? getPart(call, target, input, partNumber)
-      : OPERATIONS.GetObject(call, input);
+      ? getPart(context, target, input, partNumber)
+      : OPERATIONS.GetObject(context, input);
   },
 
-  async DeleteObjects(call, input) {
+  async DeleteObjects(context, input) {
     const deletions = await input.read();
-    const guards = await call.admitRemovals(
+    const guards = await context.admitRemovals(
       deletions.map((deletion) => ({ ...deletion, bypass: input.bypass })),
     );
     // A key that is refused here is refused again by the operation, which reports it.
@@ -79,16 +92,16 @@ const STEPS: { [Name in OperationName]?: (call: Call, input: InputOf<Name>) => P
       const guard = guards[at];
       if (!guard || 'error' in guard) return;
       const { key, conditions } = deletion;
-      const added = await originGuard(call, 'DeleteObject', key, { ...conditions, ...guard.value });
+      const added = await originGuard(context, 'DeleteObject', key, { ...conditions, ...guard.value });
       deletion.conditions = { ...conditions, ...added };
     });
-    return OPERATIONS.DeleteObjects(call, { ...input, read: async () => deletions });
+    return OPERATIONS.DeleteObjects(context, { ...input, read: async () => deletions });
   },
 
-  async DeleteBucket(call) {
-    const reader = await OriginReader.open(call.services, call.bucket);
+  async DeleteBucket(context) {
+    const reader = await OriginReader.open(context.services, context.bucket);
     const query = { prefix: '', delimiter: '', after: '', limit: 1 };
-    const { entries, next } = await listMerged(call.catalog, reader, 'listObjects', query).catch(
+    const { entries, next } = await listMerged(context.catalog, reader, 'listObjects', query).catch(
       originFailed,
     );
     if (entries.length || next)
@@ -96,27 +109,27 @@ const STEPS: { [Name in OperationName]?: (call: Call, input: InputOf<Name>) => P
         'BucketNotEmpty',
         'The bucket still shows objects. To leave them at its origin, remove the mirror first.',
       );
-    return OPERATIONS.DeleteBucket(call);
+    return OPERATIONS.DeleteBucket(context);
   },
 };
 
 /** For a request to a read-through bucket, or a copy from an object that is at an origin. */
 export async function performReadingThrough(
-  call: Call,
+  context: OperationContext,
   operation: OperationName,
-  input: Intent,
+  input: OperationInput,
 ): Promise<unknown> {
   const rule: Rule = PERMISSIONS[operation];
   const step = STEPS[operation];
   if (
     input.source &&
-    isRemote(call.source) &&
-    (await isBroughtIn(call, call.source, input.source.conditions))
+    isRemote(context.source) &&
+    (await isBroughtIn(context, context.source, input.source.conditions))
   )
-    await call.decideAgain();
-  if (rule.on === 'object' && !step && !DESCRIBING.includes(operation) && isRemote(call.target)) {
-    await bringInFully(call, call.target);
-    await call.decideAgain();
+    await context.decideAgain();
+  if (rule.on === 'object' && !step && !DESCRIBING.includes(operation) && isRemote(context.target)) {
+    await bringInFully(context, context.target);
+    await context.decideAgain();
   }
-  return (step ?? OPERATIONS[operation])(call, input as never);
+  return (step ?? OPERATIONS[operation])(context, input as never);
 }

@@ -14,7 +14,7 @@ import type { Pair } from '../../portable/model/object.ts';
 import type { Blocks } from '../../portable/model/payload.ts';
 import { bareEtag } from '../dialects/codecs/description.ts';
 import { vendorHeaders } from '../dialects/codecs/replies.ts';
-import { STAMPS_HEADER } from '../dialects/wire.ts';
+import { STAMPS_HEADER } from '../dialects/fields/gather.ts';
 import { failureOf, Origin, OriginError, type OriginRequest, readDocument } from '../mirror/origin.ts';
 import type { Services } from '../operations/services.ts';
 import { readBlocks } from '../stream/blocks.ts';

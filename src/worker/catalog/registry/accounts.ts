@@ -2,7 +2,7 @@ import { quote } from '../../../portable/lib/text.ts';
 import type { Account, AccountSummary, KeyRecord } from '../../../portable/model/credentials.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Database } from '../database.ts';
-import { accessKeyOf } from '../stubs.ts';
+import { accessKeyOf } from '../peers.ts';
 import type { RegistryContext } from './context.ts';
 
 const NO_OVERLAP = { sealedPreviousSecret: undefined, previousSecretUntil: undefined };

@@ -4,7 +4,7 @@
 import type { KeyRecord } from '../../../portable/model/credentials.ts';
 import { DEFAULT_BINDING } from '../../../portable/model/settings.ts';
 import { listJournals } from '../journal/address.ts';
-import { accessKeyOf, bucketOf } from '../stubs.ts';
+import { accessKeyOf, bucketOf } from '../peers.ts';
 import { addBucket, bucketNames } from './buckets.ts';
 import type { RegistryContext } from './context.ts';
 

@@ -1,8 +1,8 @@
 // An object from a release without a journal begins one when it next starts. This job starts the idle ones.
 import { MINUTE } from '../../../portable/lib/time.ts';
 import { addressOf, shardAddresses } from '../journal/address.ts';
+import { bucketOf, journalAt } from '../peers.ts';
 import type { Job } from '../shard/jobs.ts';
-import { bucketOf, journalAt } from '../stubs.ts';
 import { listKeys } from './accounts.ts';
 import { bucketNames } from './buckets.ts';
 import type { RegistryContext } from './context.ts';

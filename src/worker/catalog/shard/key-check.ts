@@ -2,9 +2,9 @@
 // that asks whether they still hold.
 import { BoundedCache } from '../../../portable/lib/cache.ts';
 import { GatewayError } from '../../../portable/model/errors.ts';
+import { accessKeyOf, registryOf } from '../peers.ts';
 import type { CatalogEnv } from '../rpc.ts';
 import { isRecent, type RememberedKeys } from '../stamp.ts';
-import { accessKeyOf, registryOf } from '../stubs.ts';
 
 /** Recent answers by name. Calls to one Durable Object may share a promise, which a Worker's requests may not. */
 class RecentReads<Value> {

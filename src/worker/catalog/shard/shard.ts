@@ -9,17 +9,16 @@ import { Database } from '../database.ts';
 import { REGISTRY_ADDRESS, shardAddress } from '../journal/address.ts';
 import { Journal } from '../journal/journal.ts';
 import { Outbox } from '../outbox/outbox.ts';
+import { bucketOf, journalAt, meterOf, shardAt } from '../peers.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
-import { bucketOf, journalAt, meterOf, shardAt } from '../stubs.ts';
+import { GROWING, READS, WRITES } from './calls.ts';
 import { Capacity } from './capacity.ts';
 import {
   adoptDestinations,
-  backlog,
   destinationsOf,
   finishDeliveries,
   retireDestinations,
-  retryDeliveries,
   send,
 } from './destinations.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
@@ -30,9 +29,7 @@ import { forgetOrigin } from './imports.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
 import { beforeEachFlush, heldStatements, onceJournaled, reconcileRecords } from './journaling.ts';
 import { KeyCheck } from './key-check.ts';
-import { BudgetKeeper, recountLink } from './link-budget.ts';
-import { cancelReservation, useOfLinks } from './link-use.ts';
-import { listObjects, listUploads, listVersions } from './listing.ts';
+import { BudgetKeeper } from './link-budget.ts';
 import {
   AFTER_FAILURE,
   firstSchedule,
@@ -41,19 +38,14 @@ import {
   packingJob,
   type Schedule,
 } from './maintenance.ts';
-import { takeOverKey } from './mirrors/owing.ts';
-import { awaitLastUploads, checkNoUploadOwed, delivered, mirrorStatus } from './mirrors/status.ts';
-import { amend, append, commit, find, findTags, precheck, remove } from './objects.ts';
+import { awaitLastUploads, checkNoUploadOwed, delivered } from './mirrors/status.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
 import { checkQuota, UsageReporter } from './quota.ts';
 import { type ContentHold, holdContent } from './read-holds.ts';
-import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
-import { redescribe } from './redescribe.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { deleteUnclaimed, listUnclaimed, type PageQuery } from './unclaimed.ts';
-import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
-import { countingJob, usage } from './usage.ts';
+import { countingJob } from './usage.ts';
 
 interface Identity {
   bucket: BucketSettings;
@@ -62,48 +54,6 @@ interface Identity {
   sealed?: boolean;
   retiredAt?: number;
 }
-
-const READS = {
-  find,
-  findTags,
-  precheck,
-  listObjects,
-  listVersions,
-  listUploads,
-  findUpload,
-  listParts,
-  useOfLinks,
-  mirrorStatus,
-  backlog,
-  ...READ_THROUGH_READS,
-};
-const WRITES = {
-  commit,
-  append,
-  remove,
-  amend,
-  redescribe,
-  startUpload,
-  commitPart,
-  completeUpload,
-  abortUpload,
-  recountLink,
-  cancelReservation,
-  retryDeliveries,
-  takeOverKey,
-  usage,
-  ...READ_THROUGH_WRITES,
-};
-
-const GROWING = new Set([
-  'precheck',
-  'commit',
-  'append',
-  'startUpload',
-  'commitPart',
-  'commitCopy',
-  'commitCopyPiece',
-]);
 
 export type ShardApi = typeof READS &
   typeof WRITES &

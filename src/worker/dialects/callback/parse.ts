@@ -5,7 +5,7 @@ import { quote } from '../../../portable/lib/text.ts';
 import { isPlainHttpUrl } from '../../../portable/model/callback.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { OperationName } from '../../access/permissions.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { checkTemplate, FORM_TYPE, JSON_TYPE, type Template, type Variables } from './template.ts';
 
 const MAX_FIELD = 5 * KiB;
@@ -32,18 +32,21 @@ function decodeObject(name: string, value: string): Record<string, unknown> {
   return isRecord(json) ? json : invalid(`${name} must be a JSON object in base64.`);
 }
 
-function takeField(wire: Wire, role: 'callback' | 'callback-var' | 'return-body'): string | undefined {
-  const header = wire.take(role);
-  const parameter = (role !== 'return-body' && wire.signedParam(role)) || undefined;
+function takeField(
+  request: DialectRequest,
+  role: 'callback' | 'callback-var' | 'return-body',
+): string | undefined {
+  const header = request.take(role);
+  const parameter = (role !== 'return-body' && request.signedParam(role)) || undefined;
   if (header && parameter) invalid(`Give ${role} as a header or as a parameter, and not as both.`);
   const value = header ?? parameter;
   return value && value.length > MAX_FIELD ? invalid(`${role} can have ${MAX_FIELD} bytes at most.`) : value;
 }
 
-function takeVariables(wire: Wire, isForm: boolean): Variables {
-  const given = takeField(wire, 'callback-var');
+function takeVariables(request: DialectRequest, isForm: boolean): Variables {
+  const given = takeField(request, 'callback-var');
   const custom = new Map<string, string | number>(
-    isForm ? [...wire.parts.message.headers].filter(([name]) => name.startsWith('x:')) : [],
+    isForm ? [...request.parts.message.headers].filter(([name]) => name.startsWith('x:')) : [],
   );
   for (const [name, value] of Object.entries(given ? decodeObject('callback-var', given) : {})) {
     if (typeof value === 'object') invalid(`The callback variable ${quote(name)} must be a string.`);
@@ -81,14 +84,14 @@ function parseCallback(value: string): Omit<Callback, 'custom'> | undefined {
   return { urls, template: { text, type } };
 }
 
-export function takeCallback(wire: Wire, operation: OperationName): Callback | undefined {
-  if (!wire.dialect.headers.callback) return undefined;
+export function takeCallback(request: DialectRequest, operation: OperationName): Callback | undefined {
+  if (!request.dialect.headers.callback) return undefined;
   const isUpload = operation === 'PutObject' || operation === 'CompleteUpload';
   // Some SDKs repeat it on each call of a multipart upload, where only the last one acts on it.
   if (!isUpload && operation !== 'CopyObject' && operation !== 'AppendObject') return undefined;
-  const isForm = operation === 'PutObject' && wire.parts.message.method === 'POST';
-  const given = (isForm && wire.header('callback')) || takeField(wire, 'callback');
-  const returnBody = takeField(wire, 'return-body');
+  const isForm = operation === 'PutObject' && request.parts.message.method === 'POST';
+  const given = (isForm && request.header('callback')) || takeField(request, 'callback');
+  const returnBody = takeField(request, 'return-body');
   const asked =
     (given && parseCallback(given)) ||
     (returnBody && {
@@ -98,7 +101,7 @@ export function takeCallback(wire: Wire, operation: OperationName): Callback | u
   if (!asked) return undefined;
   if (!isUpload)
     fail('NotImplemented', 'A callback is for a PUT, a form or the completion of a multipart upload.');
-  const custom = takeVariables(wire, isForm);
+  const custom = takeVariables(request, isForm);
   checkTemplate(asked.urls.length ? 'callbackBody' : 'return-body', asked.template, custom);
   return { ...asked, custom };
 }

@@ -8,8 +8,8 @@ import type { MasterKeys } from '../../vault/master.ts';
 import { quotedEtag } from '../codecs/replies.ts';
 import type { ErrorContext, Reply } from '../dialect.ts';
 import { errorReply } from '../errors.ts';
+import type { DialectRequest } from '../request.ts';
 import { withDocument } from '../routes/write.ts';
-import type { Wire } from '../wire.ts';
 import type { Callback } from './parse.ts';
 import { type CallbackOutcome, sendCallback } from './send.ts';
 import { fillTemplate, type Variables } from './template.ts';
@@ -23,27 +23,27 @@ export interface StoredUpload extends ErrorContext {
   reply: Reply;
 }
 
-function operationOf({ parts }: Wire, { content }: StoredObject): string {
+function operationOf({ parts }: DialectRequest, { content }: StoredObject): string {
   if (content.kind === 'multipart') return 'CompleteMultipartUpload';
   return parts.message.method === 'POST' ? 'PostObject' : 'PutObject';
 }
 
-function variablesOf(wire: Wire, { custom }: Callback, upload: StoredUpload): Variables {
+function variablesOf(request: DialectRequest, { custom }: Callback, upload: StoredUpload): Variables {
   const { bucket, object } = upload;
   const { content } = object;
   const own = {
     bucket: bucket.name,
-    object: wire.key,
-    etag: quotedEtag(wire.dialect, content.etag).replaceAll('"', ''),
+    object: request.key,
+    etag: quotedEtag(request.dialect, content.etag).replaceAll('"', ''),
     size: content.size,
-    mimeType: object.headers['content-type'] ?? wire.dialect.defaultContentType,
+    mimeType: object.headers['content-type'] ?? request.dialect.defaultContentType,
     contentMd5: etagIsMd5(content) ? toBase64(fromHex(content.etag)) : '',
     crc64: content.crc64,
     versionId: bucket.versioning ? upload.versionId : '',
     region: bucket.pin?.constraint ?? '',
     clientIp: upload.sourceIp ?? '',
     reqId: upload.requestId,
-    operation: operationOf(wire, object),
+    operation: operationOf(request, object),
   };
   return new Map([...custom, ...Object.entries(own)]);
 }
@@ -65,20 +65,20 @@ function addedToDocument(reply: Reply, { urls }: Callback, outcome: CallbackOutc
 
 export async function callBack(
   master: MasterKeys,
-  wire: Wire,
+  request: DialectRequest,
   callback: Callback,
   upload: StoredUpload,
 ): Promise<Reply> {
   const { urls, template } = callback;
   const { bucket, requestId, reply } = upload;
-  const body = fillTemplate(template, variablesOf(wire, callback, upload));
+  const body = fillTemplate(template, variablesOf(request, callback, upload));
   const outcome = await sendCallback(master, bucket, { urls, body, type: template.type, requestId });
-  if (wire.dialect.headers['return-body'] && upload.object.content.kind === 'multipart')
+  if (request.dialect.headers['return-body'] && upload.object.content.kind === 'multipart')
     return addedToDocument(reply, callback, outcome);
   if ('failure' in outcome)
     return withDocument(
       reply,
-      errorReply(wire.dialect, new GatewayError('CallbackFailed', outcome.failure), upload, true),
+      errorReply(request.dialect, new GatewayError('CallbackFailed', outcome.failure), upload, true),
     );
   // The uploader wrote some of this text, and a form's reply is shown as a page of the gateway's origin.
   const headers = {

@@ -7,7 +7,7 @@ import type { Payload } from '../../../portable/model/payload.ts';
 import { overShare, TRANSFER_MEMORY } from '../../stream/budget.ts';
 import { Digests } from '../../stream/digest.ts';
 import { Spool } from '../../stream/spool.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { contentMd5, takeContentSha1 } from './checksums.ts';
 
 export const SMALL_DOCUMENT = 64 * KiB;
@@ -17,19 +17,19 @@ const DOCUMENT_PATIENCE = MINUTE;
 
 const tooSlow = () => new GatewayError('RequestTimeout', 'The request body took more than a minute.');
 
-export function plainPayload(wire: Wire): Payload {
-  const { body } = wire.parts;
-  return { size: body.length, blocks: body.blocks(), declared: { md5: contentMd5(wire) } };
+export function plainPayload(request: DialectRequest): Payload {
+  const { body } = request.parts;
+  return { size: body.length, blocks: body.blocks(), declared: { md5: contentMd5(request) } };
 }
 
 /** The bytes of an object or a part. */
-export function objectPayload(wire: Wire): Payload {
-  const { body } = wire.parts;
-  if (body.length === 0 && !wire.header('content-length') && !wire.header('transfer-encoding')) {
+export function objectPayload(request: DialectRequest): Payload {
+  const { body } = request.parts;
+  if (body.length === 0 && !request.header('content-length') && !request.header('transfer-encoding')) {
     fail('MissingContentLength', 'Send Content-Length, or Transfer-Encoding: chunked.');
   }
-  const payload = wire.dialect.payload(wire);
-  payload.declared.checksum ??= takeContentSha1(wire);
+  const payload = request.dialect.payload(request);
+  payload.declared.checksum ??= takeContentSha1(request);
   return payload;
 }
 
@@ -44,16 +44,16 @@ export function once<Value>(work: () => Promise<Value>): () => Promise<Value> {
 
 /** Takes the body's headers now, and reads it, checked against its digests, when the result is called. */
 export function textBody(
-  wire: Wire,
+  request: DialectRequest,
   limit: number,
   malformed: ErrorKind = 'MalformedXML',
 ): () => Promise<string> {
-  const { size, blocks, declared } = wire.dialect.payload(wire);
+  const { size, blocks, declared } = request.dialect.payload(request);
   const tooLong = () => fail('MaxMessageLengthExceeded', `The request body can have ${limit} bytes at most.`);
   return once(async () => {
     if ((size ?? 0) > limit) tooLong();
     // Some documents are read before the gate, so a sender gets memory only for bytes that it has sent, and not for long.
-    const { lease, body } = wire.parts;
+    const { lease, body } = request.parts;
     await lease.reserve(TRANSFER_MEMORY);
     body.deadline = { at: Date.now() + DOCUMENT_PATIENCE, miss: tooSlow };
     const spool = new Spool(size ?? limit, (from, to) => lease.tryReserve(to - from) || overShare());
@@ -73,13 +73,18 @@ export function readXml(text: string, root: string): XmlNode {
   return node;
 }
 
-export function xmlBody<Value>(wire: Wire, root: string, limit: number, parse: (node: XmlNode) => Value) {
-  const text = textBody(wire, limit);
+export function xmlBody<Value>(
+  request: DialectRequest,
+  root: string,
+  limit: number,
+  parse: (node: XmlNode) => Value,
+) {
+  const text = textBody(request, limit);
   return once(async () => parse(readXml(await text(), root)));
 }
 
 /** For a small document that may be left out. */
-export async function optionalXml(wire: Wire, root: string): Promise<XmlNode | undefined> {
-  const text = await textBody(wire, SMALL_DOCUMENT)();
+export async function optionalXml(request: DialectRequest, root: string): Promise<XmlNode | undefined> {
+  const text = await textBody(request, SMALL_DOCUMENT)();
   return text.trim() ? readXml(text, root) : undefined;
 }

@@ -5,8 +5,8 @@ import {
   type ChecksumAlgorithm,
   type ChecksumType,
 } from '../../../portable/model/object.ts';
+import type { DialectRequest } from '../request.ts';
 import type { Role } from '../roles.ts';
-import type { Wire } from '../wire.ts';
 
 const ROLES: Record<ChecksumAlgorithm, Role> = {
   CRC32: 'checksum-crc32',
@@ -24,8 +24,8 @@ const ROLES: Record<ChecksumAlgorithm, Role> = {
 export const checksumRole = (algorithm: ChecksumAlgorithm): Role => ROLES[algorithm];
 
 /** In hex. */
-export function contentMd5(wire: Wire): string | undefined {
-  const text = wire.parts.message.headers.get('content-md5');
+export function contentMd5(request: DialectRequest): string | undefined {
+  const text = request.parts.message.headers.get('content-md5');
   if (text === undefined) return undefined;
   const bytes = parseBase64(text);
   return bytes?.length === 16
@@ -34,29 +34,36 @@ export function contentMd5(wire: Wire): string | undefined {
 }
 
 /** COS's and OSS's SHA-1 of a body, which is in hex. */
-export function takeContentSha1(wire: Wire): { algorithm: 'SHA1'; value: string } | undefined {
-  const role = wire.has('hash-sha1') ? 'hash-sha1' : 'content-sha1';
-  const hex = wire.take(role);
+export function takeContentSha1(request: DialectRequest): { algorithm: 'SHA1'; value: string } | undefined {
+  const role = request.has('hash-sha1') ? 'hash-sha1' : 'content-sha1';
+  const hex = request.take(role);
   if (hex === undefined) return undefined;
-  if (!/^[0-9a-f]{40}$/i.test(hex)) wire.refuse(role, 'must be 40 hex digits', 'InvalidDigest');
+  if (!/^[0-9a-f]{40}$/i.test(hex)) request.refuse(role, 'must be 40 hex digits', 'InvalidDigest');
   return { algorithm: 'SHA1', value: toBase64(fromHex(hex.toLowerCase())) };
 }
 
-export function takeAlgorithm(wire: Wire, role: 'checksum-algorithm' | 'sdk-checksum-algorithm') {
-  const name = wire.take(role)?.toUpperCase();
+export function takeAlgorithm(
+  request: DialectRequest,
+  role: 'checksum-algorithm' | 'sdk-checksum-algorithm',
+) {
+  const name = request.take(role)?.toUpperCase();
   if (name === undefined) return undefined;
   const algorithm = CHECKSUM_ALGORITHMS.find((known) => known === name);
-  return algorithm ?? wire.refuse(role, `must be one of ${CHECKSUM_ALGORITHMS.join(', ')}`, 'InvalidRequest');
+  return (
+    algorithm ?? request.refuse(role, `must be one of ${CHECKSUM_ALGORITHMS.join(', ')}`, 'InvalidRequest')
+  );
 }
 
-export function takeChecksumType(wire: Wire): ChecksumType | undefined {
-  const type = wire.take('checksum-type');
+export function takeChecksumType(request: DialectRequest): ChecksumType | undefined {
+  const type = request.take('checksum-type');
   if (type === undefined || type === 'FULL_OBJECT' || type === 'COMPOSITE') return type;
-  return wire.refuse('checksum-type', 'must be FULL_OBJECT or COMPOSITE', 'InvalidRequest');
+  return request.refuse('checksum-type', 'must be FULL_OBJECT or COMPOSITE', 'InvalidRequest');
 }
 
-export function takeChecksum(wire: Wire): { algorithm: ChecksumAlgorithm; value: string } | undefined {
-  const given = CHECKSUM_ALGORITHMS.filter((algorithm) => wire.has(checksumRole(algorithm)));
+export function takeChecksum(
+  request: DialectRequest,
+): { algorithm: ChecksumAlgorithm; value: string } | undefined {
+  const given = CHECKSUM_ALGORITHMS.filter((algorithm) => request.has(checksumRole(algorithm)));
   if (given.length > 1) fail('InvalidRequest', `Send one checksum, not ${given.join(' and ')}.`);
-  return given[0] && { algorithm: given[0], value: wire.take(checksumRole(given[0])) ?? '' };
+  return given[0] && { algorithm: given[0], value: request.take(checksumRole(given[0])) ?? '' };
 }

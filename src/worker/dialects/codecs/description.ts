@@ -14,7 +14,8 @@ import {
 } from '../../../portable/model/object.ts';
 import type { Description, ReadConditions } from '../../../portable/model/requests.ts';
 import type { Dialect } from '../dialect.ts';
-import { checkHeaderText, type Wire } from '../wire.ts';
+import { checkHeaderText } from '../fields/reader.ts';
+import type { DialectRequest } from '../request.ts';
 import { takeEncryption } from './encryption.ts';
 import { takeAcl } from './grants.ts';
 import { takeTags } from './tags.ts';
@@ -22,11 +23,11 @@ import { takeTags } from './tags.ts';
 const MAX_CONTENT_HEADERS = 8192;
 const MAX_REDIRECT = 2048;
 
-function contentHeaders(wire: Wire): ContentHeaders {
+function contentHeaders(request: DialectRequest): ContentHeaders {
   const headers: ContentHeaders = {};
   let total = 0;
   for (const name of CONTENT_HEADERS) {
-    let value = wire.header(name);
+    let value = request.header(name);
     // `aws-chunked` is how the body travelled, not what it is.
     if (name === 'content-encoding' && value?.includes('aws-chunked')) {
       value = value
@@ -47,9 +48,9 @@ function contentHeaders(wire: Wire): ContentHeaders {
   return headers;
 }
 
-function takeMetadata(wire: Wire): Pair[] {
-  const { prefix, limits } = wire.dialect;
-  const metadata = wire.takeAll(`${prefix}meta-`);
+function takeMetadata(request: DialectRequest): Pair[] {
+  const { prefix, limits } = request.dialect;
+  const metadata = request.takeAll(`${prefix}meta-`);
   const [allowed, rule] = limits.metadataName;
   let total = 0;
   for (const [name, value] of metadata) {
@@ -89,50 +90,50 @@ export function storageClassName({ classes }: Dialect, stored: StorageClass | un
 export const lockMode = ({ lockModes }: Dialect, text: string | undefined): Retention['mode'] | undefined =>
   (text === 'GOVERNANCE' || text === 'COMPLIANCE') && lockModes.includes(text) ? text : undefined;
 
-function takeRetention(wire: Wire): Retention | undefined {
-  const [mode, date] = [wire.take('object-lock-mode'), wire.take('object-lock-retain-until-date')];
+function takeRetention(request: DialectRequest): Retention | undefined {
+  const [mode, date] = [request.take('object-lock-mode'), request.take('object-lock-retain-until-date')];
   if ((mode ?? date) === undefined) return undefined;
   return {
     mode:
-      lockMode(wire.dialect, mode) ??
-      wire.refuse('object-lock-mode', `must be ${wire.dialect.lockModes.join(' or ')}`),
+      lockMode(request.dialect, mode) ??
+      request.refuse('object-lock-mode', `must be ${request.dialect.lockModes.join(' or ')}`),
     until:
-      parseIsoDate(date ?? '') ?? wire.refuse('object-lock-retain-until-date', 'must be an ISO 8601 date'),
+      parseIsoDate(date ?? '') ?? request.refuse('object-lock-retain-until-date', 'must be an ISO 8601 date'),
   };
 }
 
-function takeLegalHold(wire: Wire): boolean | undefined {
-  const status = wire.take('object-lock-legal-hold');
+function takeLegalHold(request: DialectRequest): boolean | undefined {
+  const status = request.take('object-lock-legal-hold');
   if (status === undefined) return undefined;
   return status === 'ON' || status === 'OFF'
     ? status === 'ON'
-    : wire.refuse('object-lock-legal-hold', 'must be ON or OFF');
+    : request.refuse('object-lock-legal-hold', 'must be ON or OFF');
 }
 
-function takeRedirect(wire: Wire): string | undefined {
-  const location = wire.take('website-redirect-location');
+function takeRedirect(request: DialectRequest): string | undefined {
+  const location = request.take('website-redirect-location');
   if (location === undefined) return undefined;
   return /^(\/|https?:\/\/)/.test(location) && utf8Length(location) <= MAX_REDIRECT
     ? location
-    : wire.refuse(
+    : request.refuse(
         'website-redirect-location',
         `must start with /, http:// or https://, and have ${MAX_REDIRECT} bytes at most`,
       );
 }
 
-export async function takeDescription(wire: Wire): Promise<Description> {
-  const storageClass = wire.take('storage-class');
+export async function takeDescription(request: DialectRequest): Promise<Description> {
+  const storageClass = request.take('storage-class');
   return {
-    headers: contentHeaders(wire),
-    metadata: takeMetadata(wire),
-    tags: takeTags(wire),
-    acl: takeAcl(wire, 'object'),
-    defaultAcl: wire.dialect.acl.objectDefault,
-    storageClass: storageClass === undefined ? undefined : storageClassNamed(wire.dialect, storageClass),
-    retention: takeRetention(wire),
-    legalHold: takeLegalHold(wire),
-    encryption: await takeEncryption(wire),
-    redirect: takeRedirect(wire),
+    headers: contentHeaders(request),
+    metadata: takeMetadata(request),
+    tags: takeTags(request),
+    acl: takeAcl(request, 'object'),
+    defaultAcl: request.dialect.acl.objectDefault,
+    storageClass: storageClass === undefined ? undefined : storageClassNamed(request.dialect, storageClass),
+    retention: takeRetention(request),
+    legalHold: takeLegalHold(request),
+    encryption: await takeEncryption(request),
+    redirect: takeRedirect(request),
   };
 }
 
@@ -146,14 +147,17 @@ export const bareEtag = (text: string): string =>
 const etagList = (header: string | undefined): string[] | undefined => header?.split(',').map(bareEtag);
 
 /** Holds only the conditions that are given, so that several sets can be laid over each other. */
-export function takeWriteConditions(wire: Wire): WriteConditions {
-  const [ifMatch, ifNoneMatch] = [etagList(wire.header('if-match')), etagList(wire.header('if-none-match'))];
-  if (wire.header('if-unmodified-since'))
+export function takeWriteConditions(request: DialectRequest): WriteConditions {
+  const [ifMatch, ifNoneMatch] = [
+    etagList(request.header('if-match')),
+    etagList(request.header('if-none-match')),
+  ];
+  if (request.header('if-unmodified-since'))
     fail('NotImplemented', 'If-Unmodified-Since is not supported on a write. Use If-Match.');
   return {
     ...(ifMatch && { ifMatch }),
     ...(ifNoneMatch && { ifNoneMatch }),
-    ...(wire.takeFlag('forbid-overwrite') && { forbidOverwrite: true }),
+    ...(request.takeFlag('forbid-overwrite') && { forbidOverwrite: true }),
   };
 }
 

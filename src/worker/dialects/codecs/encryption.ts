@@ -9,14 +9,14 @@ import type {
 } from '../../../portable/model/encryption.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Dialect, HeaderValues } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { vendorHeaders } from './replies.ts';
 
 const MAX_CONTEXT = 8192;
 const KEY_REFERENCE = /^[!-~]{0,256}$/;
 
 export async function takeCustomerKey(
-  wire: Wire,
+  request: DialectRequest,
   of: '' | 'copy-source-' = '',
 ): Promise<CustomerKey | undefined> {
   const [algorithmRole, keyRole, md5Role] = [
@@ -24,13 +24,17 @@ export async function takeCustomerKey(
     `${of}server-side-encryption-customer-key`,
     `${of}server-side-encryption-customer-key-md5`,
   ] as const;
-  const [algorithm, text, keyMd5] = [wire.take(algorithmRole), wire.take(keyRole), wire.take(md5Role)];
+  const [algorithm, text, keyMd5] = [
+    request.take(algorithmRole),
+    request.take(keyRole),
+    request.take(md5Role),
+  ];
   if ((algorithm ?? text ?? keyMd5) === undefined) return undefined;
-  if (algorithm !== 'AES256') wire.refuse(algorithmRole, 'must be AES256', 'InvalidEncryptionAlgorithm');
+  if (algorithm !== 'AES256') request.refuse(algorithmRole, 'must be AES256', 'InvalidEncryptionAlgorithm');
   const key = parseBase64(text ?? '');
-  if (key?.length !== 32) return wire.refuse(keyRole, 'must be 32 bytes in base64');
+  if (key?.length !== 32) return request.refuse(keyRole, 'must be 32 bytes in base64');
   if (keyMd5 !== toBase64(await hash('MD5', key)))
-    return wire.refuse(md5Role, "must be the base64 of the key's MD5");
+    return request.refuse(md5Role, "must be the base64 of the key's MD5");
   return { mode: 'customer', key, keyMd5 };
 }
 
@@ -54,11 +58,11 @@ export function keyedEncryption(
   return { ...kind, label };
 }
 
-function takeContext(wire: Wire): string | undefined {
-  const context = wire.take('server-side-encryption-context') || undefined;
+function takeContext(request: DialectRequest): string | undefined {
+  const context = request.take('server-side-encryption-context') || undefined;
   const parsed = context && context.length <= MAX_CONTEXT ? parseJson(parseBase64(context)) : undefined;
   if (context && !(isRecord(parsed) && Object.values(parsed).every((value) => typeof value === 'string'))) {
-    wire.refuse(
+    request.refuse(
       'server-side-encryption-context',
       `must be a JSON object of strings, in up to ${MAX_CONTEXT} bytes of base64`,
     );
@@ -66,21 +70,21 @@ function takeContext(wire: Wire): string | undefined {
   return context;
 }
 
-export async function takeEncryption(wire: Wire): Promise<EncryptionRequest | undefined> {
-  const customerKey = await takeCustomerKey(wire);
-  const label = wire.take('server-side-encryption');
+export async function takeEncryption(request: DialectRequest): Promise<EncryptionRequest | undefined> {
+  const customerKey = await takeCustomerKey(request);
+  const label = request.take('server-side-encryption');
   const details = {
-    keyId: wire.take('kms-key-id') || undefined,
-    context: takeContext(wire),
-    bucketKey: wire.takeFlag('server-side-encryption-bucket-key-enabled'),
+    keyId: request.take('kms-key-id') || undefined,
+    context: takeContext(request),
+    bucketKey: request.takeFlag('server-side-encryption-bucket-key-enabled'),
   };
   if (label === undefined) {
     if (details.keyId || details.context)
-      wire.refuse('server-side-encryption', 'must name a KMS mode to go with a key or context');
+      request.refuse('server-side-encryption', 'must name a KMS mode to go with a key or context');
     return customerKey;
   }
-  if (customerKey) wire.refuse('server-side-encryption', 'cannot be used with a customer key');
-  return keyedEncryption(wire.dialect, label, details);
+  if (customerKey) request.refuse('server-side-encryption', 'cannot be used with a customer key');
+  return keyedEncryption(request.dialect, label, details);
 }
 
 /** The client's own word if the dialect has it. A dialect without double encryption calls that KMS. */
@@ -96,13 +100,13 @@ export function encryptionLabel(
 export function encryptionHeaders(
   dialect: Dialect,
   envelope: Envelope | undefined,
-  request: EncryptionRequest | undefined,
+  asked: EncryptionRequest | undefined,
 ): HeaderValues {
   if (!envelope) return {};
   if (envelope.mode === 'customer') {
     return vendorHeaders(dialect, {
       'server-side-encryption-customer-algorithm': 'AES256',
-      'server-side-encryption-customer-key-md5': request?.mode === 'customer' ? request.keyMd5 : undefined,
+      'server-side-encryption-customer-key-md5': asked?.mode === 'customer' ? asked.keyMd5 : undefined,
     });
   }
   return vendorHeaders(dialect, {

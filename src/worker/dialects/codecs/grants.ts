@@ -12,8 +12,8 @@ import {
 } from '../../../portable/model/acl.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Dialect } from '../dialect.ts';
+import type { DialectRequest } from '../request.ts';
 import { GRANT_ROLES } from '../roles.ts';
-import type { Wire } from '../wire.ts';
 import { only, required } from './elements.ts';
 import { ownerXml } from './replies.ts';
 
@@ -44,20 +44,20 @@ function cannedAcl({ acl }: Dialect, on: 'object' | 'bucket', name: string): Acl
   );
 }
 
-export function takeAcl(wire: Wire, on: 'object' | 'bucket'): AclRequest {
-  const { dialect } = wire;
+export function takeAcl(request: DialectRequest, on: 'object' | 'bucket'): AclRequest {
+  const { dialect } = request;
   const role = on === 'object' ? 'object-acl' : 'acl';
-  const name = wire.take(role);
+  const name = request.take(role);
   const named = name
     ? (cannedAcl(dialect, on, name) ??
-      wire.refuse(role, `must be one of ${Object.keys(dialect.acl[on]).join(', ')}`))
+      request.refuse(role, `must be one of ${Object.keys(dialect.acl[on]).join(', ')}`))
     : {};
   const { canned } = named;
   const grants = GRANT_ROLES.flatMap((grantRole) =>
-    (wire.take(grantRole)?.split(/[,;]/) ?? []).map((item) => {
+    (request.take(grantRole)?.split(/[,;]/) ?? []).map((item) => {
       const [, kind = '', quoted, bare] =
         /^\s*(id|uin|uri|emailAddress)\s*=\s*(?:"([^"]+)"|([^"\s]+))\s*$/i.exec(item) ??
-        wire.refuse(grantRole, 'must be a list like id="account", id="other"');
+        request.refuse(grantRole, 'must be a list like id="account", id="other"');
       return {
         permission: PERMISSION_OF[grantRole],
         to: grantee(dialect, kind.toLowerCase(), quoted ?? bare ?? ''),

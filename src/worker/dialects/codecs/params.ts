@@ -1,7 +1,8 @@
 import { parseWholeNumber } from '../../../portable/lib/text.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { MAX_PARTS } from '../../../portable/model/object.ts';
-import { checkHeaderText, type Wire } from '../wire.ts';
+import { checkHeaderText } from '../fields/reader.ts';
+import type { DialectRequest } from '../request.ts';
 
 export const MAX_PAGE = 1000;
 
@@ -12,14 +13,14 @@ export function wholeNumber(name: string, text: string): number {
   );
 }
 
-export const pageSize = (wire: Wire, name: string, fallback = MAX_PAGE): number =>
-  Math.min(MAX_PAGE, wholeNumber(name, wire.param(name) || String(fallback)));
+export const pageSize = (request: DialectRequest, name: string, fallback = MAX_PAGE): number =>
+  Math.min(MAX_PAGE, wholeNumber(name, request.param(name) || String(fallback)));
 
-export const versionIdParam = (wire: Wire): string | undefined =>
-  checkHeaderText('versionId', wire.signedParam('versionId') ?? '') || undefined;
+export const versionIdParam = (request: DialectRequest): string | undefined =>
+  checkHeaderText('versionId', request.signedParam('versionId') ?? '') || undefined;
 
-export function partNumberParam(wire: Wire): number | undefined {
-  const text = wire.signedParam('partNumber');
+export function partNumberParam(request: DialectRequest): number | undefined {
+  const text = request.signedParam('partNumber');
   if (text === undefined) return undefined;
   const number = parseWholeNumber(text) ?? 0;
   return number >= 1 && number <= MAX_PARTS
@@ -30,10 +31,10 @@ export function partNumberParam(wire: Wire): number | undefined {
 const [SLOWEST_BITS, FASTEST_BITS] = [819_200, 838_860_800];
 
 /** The request's traffic limit, in bytes a second. */
-export function takeRate(wire: Wire): number | undefined {
-  const bits = wire.takeNumber('traffic-limit');
+export function takeRate(request: DialectRequest): number | undefined {
+  const bits = request.takeNumber('traffic-limit');
   if (bits === undefined) return undefined;
   return bits >= SLOWEST_BITS && bits <= FASTEST_BITS
     ? bits / 8
-    : wire.refuse('traffic-limit', `must be ${SLOWEST_BITS} to ${FASTEST_BITS} bits a second`);
+    : request.refuse('traffic-limit', `must be ${SLOWEST_BITS} to ${FASTEST_BITS} bits a second`);
 }

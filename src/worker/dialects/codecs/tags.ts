@@ -5,7 +5,7 @@ import type { XmlFields, XmlNode } from '../../../portable/lib/xml.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Pair } from '../../../portable/model/object.ts';
 import type { Dialect } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { only, required } from './elements.ts';
 
 export const MAX_OBJECT_TAGS = 10;
@@ -27,12 +27,13 @@ function checkTags({ limits }: Dialect, tags: Pair[], most: number): Pair[] {
 }
 
 export function takeTags(
-  wire: Wire,
+  request: DialectRequest,
   role: 'tagging' | 'bucket-tagging' = 'tagging',
   most = MAX_OBJECT_TAGS,
 ): Pair[] {
-  const pairs = decodePairs(wire.take(role) ?? '') ?? wire.refuse(role, 'must be URL-encoded', 'InvalidTag');
-  return checkTags(wire.dialect, pairs, most);
+  const pairs =
+    decodePairs(request.take(role) ?? '') ?? request.refuse(role, 'must be URL-encoded', 'InvalidTag');
+  return checkTags(request.dialect, pairs, most);
 }
 
 export const parseTag = (tag: XmlNode): Pair => [

@@ -4,9 +4,9 @@ import type { BucketSettings } from '../../../portable/model/bucket.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import { wholeNumber } from '../codecs/params.ts';
 import type { Command } from '../dialect.ts';
+import type { DialectRequest } from '../request.ts';
 import { regionOf } from '../routes/buckets.ts';
 import { hasTag, listBuckets } from '../routes/list-buckets.ts';
-import type { Wire } from '../wire.ts';
 
 /** Each takes how many seconds later than the given time a bucket was made. */
 const RANGES: Record<string, (later: number) => boolean> = {
@@ -16,27 +16,27 @@ const RANGES: Record<string, (later: number) => boolean> = {
   gte: (later) => later >= 0,
 };
 
-function timeFilter(wire: Wire): (bucket: BucketSettings) => boolean {
-  const text = wire.param('create-time');
+function timeFilter(request: DialectRequest): (bucket: BucketSettings) => boolean {
+  const text = request.param('create-time');
   if (!text) return () => true;
   const time = wholeNumber('create-time', text);
   const inRange =
-    own(RANGES, wire.param('range') ?? '') ??
+    own(RANGES, request.param('range') ?? '') ??
     fail('InvalidArgument', 'create-time needs a range of lt, lte, gt or gte.');
   return ({ createdAt }) => inRange(Math.floor(createdAt / SECOND) - time);
 }
 
-export function listCosBuckets(wire: Wire): Command {
-  const { dialect } = wire;
-  const region = wire.param('region');
-  const inTime = timeFilter(wire);
-  return listBuckets(wire, {
+export function listCosBuckets(request: DialectRequest): Command {
+  const { dialect } = request;
+  const region = request.param('region');
+  const inTime = timeFilter(request);
+  return listBuckets(request, {
     filter: (bucket) =>
-      hasTag(bucket, wire.param('tagkey'), wire.param('tagvalue')) &&
+      hasTag(bucket, request.param('tagkey'), request.param('tagvalue')) &&
       (!region || regionOf(dialect, bucket) === region) &&
       inTime(bucket),
     pageXml: ({ next }) => ({
-      Marker: wire.param('marker') ?? '',
+      Marker: request.param('marker') ?? '',
       NextMarker: next ?? '',
       IsTruncated: next !== undefined,
     }),

@@ -8,7 +8,7 @@ import { fail } from '../../../portable/model/errors.ts';
 import type { SizeRange } from '../../../portable/model/payload.ts';
 import { extend, type Fields, type FormScheme, formPolicyBytes } from '../../../portable/signing/message.ts';
 import type { Dialect } from '../dialect.ts';
-import { unsigned } from '../wire.ts';
+import { unsigned } from '../fields/reader.ts';
 
 type Test = (value: string) => boolean;
 

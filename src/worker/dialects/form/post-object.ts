@@ -6,11 +6,11 @@ import type { Form } from '../../stream/form.ts';
 import { contentMd5, takeAlgorithm, takeChecksum } from '../codecs/checksums.ts';
 import { xmlReply } from '../codecs/replies.ts';
 import { type Command, command, type Reply } from '../dialect.ts';
+import type { DialectRequest } from '../request.ts';
 import { objectUrl, takeNewObject, withBody, withDocument, writtenReply } from '../routes/write.ts';
-import type { Wire } from '../wire.ts';
 
-function redirectTarget(wire: Wire): URL | undefined {
-  const text = wire.header('success_action_redirect') ?? wire.header('redirect');
+function redirectTarget(request: DialectRequest): URL | undefined {
+  const text = request.header('success_action_redirect') ?? request.header('redirect');
   if (text === undefined) return undefined;
   const url = URL.parse(text);
   return url && /^https?:$/.test(url.protocol)
@@ -19,23 +19,29 @@ function redirectTarget(wire: Wire): URL | undefined {
 }
 
 export async function postObject(
-  wire: Wire,
+  request: DialectRequest,
   { blocks, bounds }: Form['file'],
   range: SizeRange,
 ): Promise<Command> {
-  const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
-  const checksum = takeChecksum(wire) ?? (algorithm && { algorithm });
-  const payload = { size: undefined, bounds, blocks, declared: { md5: contentMd5(wire), checksum }, range };
-  const input = withBody(wire, await takeNewObject(wire), payload);
-  const redirect = redirectTarget(wire);
-  const status = wire.header('success_action_status');
+  const algorithm = takeAlgorithm(request, 'checksum-algorithm');
+  const checksum = takeChecksum(request) ?? (algorithm && { algorithm });
+  const payload = {
+    size: undefined,
+    bounds,
+    blocks,
+    declared: { md5: contentMd5(request), checksum },
+    range,
+  };
+  const input = withBody(request, await takeNewObject(request), payload);
+  const redirect = redirectTarget(request);
+  const status = request.header('success_action_status');
 
   return command('PutObject', input, (written, { bucket }): Reply => {
-    const reply = writtenReply(wire, bucket, written, input.description.encryption);
+    const reply = writtenReply(request, bucket, written, input.description.encryption);
     const { etag = '' } = reply.headers;
-    const location = objectUrl(wire);
+    const location = objectUrl(request);
     if (redirect) {
-      const added = encodePairs(Object.entries({ bucket: wire.bucket, key: wire.key, etag }));
+      const added = encodePairs(Object.entries({ bucket: request.bucket, key: request.key, etag }));
       redirect.search = redirect.search ? `${redirect.search}&${added}` : added;
       return { ...reply, status: 303, headers: { ...reply.headers, location: redirect.href } };
     }
@@ -44,12 +50,12 @@ export async function postObject(
     const fields = {
       '@xmlns': undefined,
       Location: location,
-      Bucket: wire.bucket,
-      Key: wire.key,
+      Bucket: request.bucket,
+      Key: request.key,
       ETag: etag,
     };
     return withDocument(reply, {
-      ...xmlReply(wire.dialect, 'PostResponse', fields, { location }),
+      ...xmlReply(request.dialect, 'PostResponse', fields, { location }),
       status: 201,
     });
   });

@@ -12,7 +12,7 @@ import { storageClassName, storageClassNamed } from '../codecs/description.ts';
 import { badXml, boolean, integer, oneOf, only, required } from '../codecs/elements.ts';
 import { vendorHeaders } from '../codecs/replies.ts';
 import type { Dialect } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { count, filterXml, invalidRule, parseFilter } from './lifecycle-filter.ts';
 import { xmlOption } from './option.ts';
 
@@ -153,12 +153,12 @@ function ruleXml(rule: LifecycleRule, dialect: Dialect, flat: boolean): XmlField
   };
 }
 
-function takeMinimumSize(wire: Wire): LifecycleRule['minimumSize'] {
-  const given = wire.take(MINIMUM_SIZE);
+function takeMinimumSize(request: DialectRequest): LifecycleRule['minimumSize'] {
+  const given = request.take(MINIMUM_SIZE);
   if (given === undefined) return undefined;
   return (
     MINIMUM_SIZES.find((known) => known === given) ??
-    wire.refuse(MINIMUM_SIZE, `must be ${MINIMUM_SIZES.join(' or ')}`)
+    request.refuse(MINIMUM_SIZE, `must be ${MINIMUM_SIZES.join(' or ')}`)
   );
 }
 
@@ -177,8 +177,8 @@ export const lifecycleOption = ({ flat }: { flat: boolean }) =>
         : invalidRule('two rules have the same ID');
     },
     header: {
-      take(wire) {
-        const minimumSize = takeMinimumSize(wire);
+      take(request) {
+        const minimumSize = takeMinimumSize(request);
         return (rules) => rules.map((rule) => ({ ...rule, minimumSize }));
       },
       render: (rules, dialect) => vendorHeaders(dialect, { [MINIMUM_SIZE]: rules[0]?.minimumSize }),

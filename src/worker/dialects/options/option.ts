@@ -8,7 +8,7 @@ import type { OptionName } from '../../access/permissions.ts';
 import { xmlBody } from '../codecs/bodies.ts';
 import { noContent, xmlReply } from '../codecs/replies.ts';
 import { command, type Dialect, type HeaderValues, type Reply, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 
 const MAX_DOCUMENT = 256 * KiB;
 
@@ -32,14 +32,14 @@ export interface XmlOption<Name extends OptionName> extends Option<Name> {
   render(value: Value<Name>, dialect: Dialect): XmlFields;
   /** A part of the option that travels in a header, beside the document. */
   header?: {
-    take(wire: Wire): (value: Value<Name>) => Value<Name>;
+    take(request: DialectRequest): (value: Value<Name>) => Value<Name>;
     render(value: Value<Name>, dialect: Dialect): HeaderValues;
   };
 }
 
 export function optionRoutes<Name extends OptionName>(
   { name: option, subresource, permanent, quiet }: Omit<Option<Name>, 'absent'>,
-  reader: (wire: Wire) => () => Promise<Value<Name> | undefined>,
+  reader: (request: DialectRequest) => () => Promise<Value<Name> | undefined>,
   render: (value: Value<Name> | undefined, dialect: Dialect) => Reply,
 ): Routes {
   return {
@@ -47,9 +47,9 @@ export function optionRoutes<Name extends OptionName>(
       command('GetBucketOption', { option }, (bucket: BucketOptions) =>
         render(bucket[option] ?? undefined, dialect),
       ),
-    [`PUT bucket?${subresource}`]: (wire) => {
-      const { optionsAnswer200, lockNeedsVersioning = false } = wire.dialect.quirks;
-      const value = reader(wire);
+    [`PUT bucket?${subresource}`]: (request) => {
+      const { optionsAnswer200, lockNeedsVersioning = false } = request.dialect.quirks;
+      const value = reader(request);
       const read = async () => ({ [option]: await value() });
       return command('PutBucketOption', { option, read, lockNeedsVersioning }, () =>
         quiet && !optionsAnswer200 ? noContent() : {},
@@ -68,10 +68,10 @@ export function xmlOption<Name extends OptionName>(option: XmlOption<Name>): Rou
   const { root, absent, subresource } = option;
   return optionRoutes(
     option,
-    (wire) => {
-      const withHeader = option.header?.take(wire);
-      return xmlBody(wire, root, MAX_DOCUMENT, (node) => {
-        const value = option.parse(node, wire.dialect);
+    (request) => {
+      const withHeader = option.header?.take(request);
+      return xmlBody(request, root, MAX_DOCUMENT, (node) => {
+        const value = option.parse(node, request.dialect);
         return value !== undefined && withHeader ? withHeader(value) : value;
       });
     },

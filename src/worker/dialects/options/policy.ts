@@ -4,7 +4,7 @@ import { notSet, optionRoutes } from './option.ts';
 
 export const POLICY = optionRoutes(
   { name: 'policy', subresource: 'policy', quiet: true },
-  (wire) => textBody(wire, 4 * MAX_POLICY_BYTES, 'MalformedPolicy'),
+  (request) => textBody(request, 4 * MAX_POLICY_BYTES, 'MalformedPolicy'),
   (policy) => ({
     headers: { 'content-type': 'application/json' },
     body: policy ?? notSet('NoSuchBucketPolicy', 'policy'),

@@ -8,11 +8,11 @@ import { encryptionLabel } from '../codecs/encryption.ts';
 import { cannedName } from '../codecs/grants.ts';
 import { ownerXml, xmlReply } from '../codecs/replies.ts';
 import { type Command, command, type Routes } from '../dialect.ts';
+import type { DialectRequest } from '../request.ts';
 import { regionOf } from '../routes/buckets.ts';
 import { hasTag, listBuckets } from '../routes/list-buckets.ts';
-import type { Wire } from '../wire.ts';
 
-function bucketXml({ dialect, bucket: addressed, parts }: Wire, bucket: BucketSettings): XmlFields {
+function bucketXml({ dialect, bucket: addressed, parts }: DialectRequest, bucket: BucketSettings): XmlFields {
   const host = parts.baseUrl.replace(/^\w+:\/\//, '');
   // Clients put the bucket's name before an endpoint.
   const endpoint = host.startsWith(`${addressed}.`) ? host.slice(addressed.length + 1) : host;
@@ -27,26 +27,26 @@ function bucketXml({ dialect, bucket: addressed, parts }: Wire, bucket: BucketSe
   };
 }
 
-function listOssBuckets(wire: Wire): Command {
-  const listed = parseJson(`{${wire.param('tagging') ?? ''}}`);
+function listOssBuckets(request: DialectRequest): Command {
+  const listed = parseJson(`{${request.param('tagging') ?? ''}}`);
   if (!isRecord(listed))
     fail('InvalidArgument', 'tagging must be a list like "name":"value","other":"value".');
-  return listBuckets(wire, {
+  return listBuckets(request, {
     filter: (bucket) =>
-      hasTag(bucket, wire.param('tag-key'), wire.param('tag-value')) &&
+      hasTag(bucket, request.param('tag-key'), request.param('tag-value')) &&
       Object.entries(listed).every(([name, value]) => hasTag(bucket, name, String(value))),
-    bucketXml: ({ settings }) => (settings ? bucketXml(wire, settings) : {}),
+    bucketXml: ({ settings }) => (settings ? bucketXml(request, settings) : {}),
   });
 }
 
 /** It reports the bucket's ACL, so it takes the right to read that. */
-function bucketInfo(wire: Wire): Command {
-  const { dialect } = wire;
+function bucketInfo(request: DialectRequest): Command {
+  const { dialect } = request;
   return command('GetBucketAcl', {}, ({ owner, acl }, { bucket }) =>
     xmlReply(dialect, 'BucketInfo', {
       Bucket: {
         Name: bucket.name,
-        ...bucketXml(wire, bucket),
+        ...bucketXml(request, bucket),
         DataRedundancyType: bucket.labels?.redundancy ?? 'LRS',
         Versioning: bucket.versioning,
         ServerSideEncryptionRule: {

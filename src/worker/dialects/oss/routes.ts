@@ -36,10 +36,10 @@ export const OSS_ROUTES: Routes = {
     render: defaultEncryptionXml,
   }),
   'POST object?append': appendAtPosition,
-  'HEAD object?objectMeta': (wire) => getObject(wire),
+  'HEAD object?objectMeta': (request) => getObject(request),
   ...OSS_BUCKET_ROUTES,
-  'DELETE bucket?tagging': (wire) => {
-    const names = wire.signedParam('tagging');
+  'DELETE bucket?tagging': (request) => {
+    const names = request.signedParam('tagging');
     return command(
       'DeleteBucketOption',
       { option: 'tags', tagNames: names ? names.split(',') : undefined },

@@ -6,7 +6,7 @@ import { aclXml, parseAcl, takeAcl } from '../codecs/grants.ts';
 import { versionIdParam } from '../codecs/params.ts';
 import { versionHeader, xmlReply } from '../codecs/replies.ts';
 import { command, type Dialect, type HeaderValues, type Reply, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 
 /** `acl` is absent for an object that follows its bucket. */
 export type AclRenderer = (
@@ -19,15 +19,15 @@ export type AclRenderer = (
 export const grantListReply: AclRenderer = (dialect, owner, acl, headers) =>
   xmlReply(dialect, 'AccessControlPolicy', aclXml(dialect, owner, acl ?? ownerOnly(owner)), headers);
 
-function takeAclInput(wire: Wire, on: 'object' | 'bucket') {
-  const acl = takeAcl(wire, on);
-  const body = textBody(wire, 512 * KiB);
+function takeAclInput(request: DialectRequest, on: 'object' | 'bucket') {
+  const acl = takeAcl(request, on);
+  const body = textBody(request, 512 * KiB);
   const read = once(async (): Promise<AclRequest> => {
     const text = (await body()).trim();
     if (Boolean(text) === Boolean(acl.canned ?? acl.grants)) {
       fail('InvalidRequest', 'Give the ACL either in headers or in the body.');
     }
-    return text ? parseAcl(wire.dialect, readXml(text, 'AccessControlPolicy'), on) : acl;
+    return text ? parseAcl(request.dialect, readXml(text, 'AccessControlPolicy'), on) : acl;
   });
   return { acl, read };
 }
@@ -35,17 +35,17 @@ function takeAclInput(wire: Wire, on: 'object' | 'bucket') {
 export const aclRoutes = (render: AclRenderer): Routes => ({
   'GET bucket?acl': ({ dialect }) =>
     command('GetBucketAcl', {}, ({ owner, acl }) => render(dialect, owner, acl)),
-  'PUT bucket?acl': (wire) => command('PutBucketAcl', takeAclInput(wire, 'bucket'), () => ({})),
-  'GET object?acl': (wire) =>
-    command('GetObjectAcl', { versionId: versionIdParam(wire) }, ({ owner, acl, version }, { bucket }) =>
-      render(wire.dialect, owner, acl, versionHeader(wire.dialect, bucket, version.versionId)),
+  'PUT bucket?acl': (request) => command('PutBucketAcl', takeAclInput(request, 'bucket'), () => ({})),
+  'GET object?acl': (request) =>
+    command('GetObjectAcl', { versionId: versionIdParam(request) }, ({ owner, acl, version }, { bucket }) =>
+      render(request.dialect, owner, acl, versionHeader(request.dialect, bucket, version.versionId)),
     ),
-  'PUT object?acl': (wire) =>
+  'PUT object?acl': (request) =>
     command(
       'PutObjectAcl',
-      { versionId: versionIdParam(wire), ...takeAclInput(wire, 'object') },
+      { versionId: versionIdParam(request), ...takeAclInput(request, 'object') },
       (version, { bucket }) => ({
-        headers: versionHeader(wire.dialect, bucket, version.versionId),
+        headers: versionHeader(request.dialect, bucket, version.versionId),
       }),
     ),
 });

@@ -11,24 +11,24 @@ import { versionIdParam } from '../codecs/params.ts';
 import { versionHeader, xmlReply } from '../codecs/replies.ts';
 import { MAX_OBJECT_TAGS, parseTagging, taggingXml } from '../codecs/tags.ts';
 import { command, type Reply, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 
 const MAX_RESTORE_DAYS = 30_000;
 
-const ofVersion = (wire: Wire) => ({ versionId: versionIdParam(wire) });
+const ofVersion = (request: DialectRequest) => ({ versionId: versionIdParam(request) });
 
 // These documents are read before the gate decides, since a policy's conditions can be about them.
-const document = <Value>(wire: Wire, root: string, parse: (node: XmlNode) => Value) =>
-  xmlBody(wire, root, SMALL_DOCUMENT, parse)();
+const document = <Value>(request: DialectRequest, root: string, parse: (node: XmlNode) => Value) =>
+  xmlBody(request, root, SMALL_DOCUMENT, parse)();
 
 const changed =
-  (wire: Wire, status = 200) =>
+  (request: DialectRequest, status = 200) =>
   ({ versionId }: Version, { bucket }: { bucket: BucketSettings }): Reply => ({
     status,
-    headers: versionHeader(wire.dialect, bucket, versionId),
+    headers: versionHeader(request.dialect, bucket, versionId),
   });
 
-function parseRetention({ dialect }: Wire, root: XmlNode): Retention | undefined {
+function parseRetention({ dialect }: DialectRequest, root: XmlNode): Retention | undefined {
   if (!only(root, 'Mode', 'RetainUntilDate').children.length) return undefined;
   return {
     mode: lockMode(dialect, root.value('Mode')) ?? badXml(`Mode must be ${dialect.lockModes.join(' or ')}`),
@@ -37,56 +37,66 @@ function parseRetention({ dialect }: Wire, root: XmlNode): Retention | undefined
 }
 
 export const AMEND_ROUTES: Routes = {
-  'GET object?tagging': (wire) =>
-    command('GetObjectTagging', ofVersion(wire), ({ object, versionId }, { bucket }) =>
+  'GET object?tagging': (request) =>
+    command('GetObjectTagging', ofVersion(request), ({ object, versionId }, { bucket }) =>
       xmlReply(
-        wire.dialect,
+        request.dialect,
         'Tagging',
         taggingXml(object.tags),
-        versionHeader(wire.dialect, bucket, versionId),
+        versionHeader(request.dialect, bucket, versionId),
       ),
     ),
-  'PUT object?tagging': async (wire) => {
-    const tags = await document(wire, 'Tagging', (root) => parseTagging(wire.dialect, root, MAX_OBJECT_TAGS));
-    return command('PutObjectTagging', { ...ofVersion(wire), tags }, changed(wire));
+  'PUT object?tagging': async (request) => {
+    const tags = await document(request, 'Tagging', (root) =>
+      parseTagging(request.dialect, root, MAX_OBJECT_TAGS),
+    );
+    return command('PutObjectTagging', { ...ofVersion(request), tags }, changed(request));
   },
-  'DELETE object?tagging': (wire) => command('DeleteObjectTagging', ofVersion(wire), changed(wire, 204)),
+  'DELETE object?tagging': (request) =>
+    command('DeleteObjectTagging', ofVersion(request), changed(request, 204)),
 
-  'POST object?restore': async (wire) => {
-    const root = await optionalXml(wire, 'RestoreRequest');
+  'POST object?restore': async (request) => {
+    const root = await optionalXml(request, 'RestoreRequest');
     // The job parameters choose a speed, and every restore is at once.
     const known =
       root && only(root, 'Days', 'Tier', 'GlacierJobParameters', 'CASJobParameters', 'JobParameters');
     const days = (known && integer(known, 'Days')) ?? 1;
     if (days < 1 || days > MAX_RESTORE_DAYS)
       fail('InvalidArgument', `Days must be 1 to ${MAX_RESTORE_DAYS}.`);
-    return command('RestoreObject', { ...ofVersion(wire), days }, ({ version, wasRestored }, call) =>
-      changed(wire, wasRestored && !wire.dialect.quirks.restoreAlwaysAccepted ? 200 : 202)(version, call),
+    return command('RestoreObject', { ...ofVersion(request), days }, ({ version, wasRestored }, call) =>
+      changed(request, wasRestored && !request.dialect.quirks.restoreAlwaysAccepted ? 200 : 202)(
+        version,
+        call,
+      ),
     );
   },
 };
 
 export const RETENTION_ROUTES: Routes = {
-  'GET object?retention': (wire) =>
-    command('GetObjectRetention', ofVersion(wire), ({ mode, until }) =>
-      xmlReply(wire.dialect, 'Retention', { Mode: mode, RetainUntilDate: isoDate(until) }),
+  'GET object?retention': (request) =>
+    command('GetObjectRetention', ofVersion(request), ({ mode, until }) =>
+      xmlReply(request.dialect, 'Retention', { Mode: mode, RetainUntilDate: isoDate(until) }),
     ),
-  'PUT object?retention': async (wire) => {
-    const retention = await document(wire, 'Retention', (root) => parseRetention(wire, root));
-    const bypass = wire.takeFlag('bypass-governance-retention') ?? false;
-    return command('PutObjectRetention', { ...ofVersion(wire), retention, bypass }, changed(wire));
+  'PUT object?retention': async (request) => {
+    const retention = await document(request, 'Retention', (root) => parseRetention(request, root));
+    const bypass = request.takeFlag('bypass-governance-retention') ?? false;
+    return command('PutObjectRetention', { ...ofVersion(request), retention, bypass }, changed(request));
   },
 };
 
 export const LEGAL_HOLD_ROUTES: Routes = {
-  'GET object?legal-hold': (wire) =>
-    command('GetObjectLegalHold', ofVersion(wire), (held) =>
-      xmlReply(wire.dialect, 'LegalHold', { Status: held ? 'ON' : 'OFF' }),
+  'GET object?legal-hold': (request) =>
+    command('GetObjectLegalHold', ofVersion(request), (held) =>
+      xmlReply(request.dialect, 'LegalHold', { Status: held ? 'ON' : 'OFF' }),
     ),
-  'PUT object?legal-hold': async (wire) => {
-    const status = await document(wire, 'LegalHold', (root) =>
+  'PUT object?legal-hold': async (request) => {
+    const status = await document(request, 'LegalHold', (root) =>
       oneOf(only(root, 'Status'), 'Status', ['ON', 'OFF']),
     );
-    return command('PutObjectLegalHold', { ...ofVersion(wire), legalHold: status === 'ON' }, changed(wire));
+    return command(
+      'PutObjectLegalHold',
+      { ...ofVersion(request), legalHold: status === 'ON' },
+      changed(request),
+    );
   },
 };

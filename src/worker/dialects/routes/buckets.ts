@@ -12,15 +12,15 @@ import { wholeNumber } from '../codecs/params.ts';
 import { noContent, vendorHeaders, xmlReply } from '../codecs/replies.ts';
 import { MAX_BUCKET_TAGS, parseTagList, takeTags } from '../codecs/tags.ts';
 import { type Command, command, type Dialect, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 
 const SHARDS_HEADER = 'x-putgate-shards';
 
 export const regionOf = ({ regions }: Dialect, { pin, labels }: BucketSettings): string =>
   pin?.constraint ?? (regions.inHost && labels?.region) ?? regions.fallback;
 
-function takeShards(wire: Wire): number | undefined {
-  const text = wire.takeNamed(SHARDS_HEADER);
+function takeShards(request: DialectRequest): number | undefined {
+  const text = request.takeNamed(SHARDS_HEADER);
   if (text === undefined) return undefined;
   const shards = wholeNumber(SHARDS_HEADER, text);
   return shards >= 1 && shards <= MAX_SHARDS
@@ -29,22 +29,22 @@ function takeShards(wire: Wire): number | undefined {
 }
 
 async function takeOptions(
-  wire: Wire,
+  request: DialectRequest,
   root: XmlNode | undefined,
 ): Promise<Pick<BucketOptions, 'tags' | 'encryption'>> {
-  const { dialect } = wire;
+  const { dialect } = request;
   const listed = root?.child('Tags');
   const tags = listed
     ? parseTagList(dialect, listed, MAX_BUCKET_TAGS)
-    : takeTags(wire, 'bucket-tagging', MAX_BUCKET_TAGS);
-  const encryption = dialect.quirks.createSetsEncryption ? await takeEncryption(wire) : undefined;
+    : takeTags(request, 'bucket-tagging', MAX_BUCKET_TAGS);
+  const encryption = dialect.quirks.createSetsEncryption ? await takeEncryption(request) : undefined;
   return {
     tags: tags.length ? tags : undefined,
     encryption: encryption?.mode === 'customer' ? undefined : encryption,
   };
 }
 
-function labelsOf({ dialect, parts }: Wire, root: XmlNode | undefined): BucketSettings['labels'] {
+function labelsOf({ dialect, parts }: DialectRequest, root: XmlNode | undefined): BucketSettings['labels'] {
   const region = dialect.regions.inHost?.exec(withoutPort(parts.baseUrl).toLowerCase())?.[1];
   const redundancy = root?.value('DataRedundancyType')
     ? oneOf(root, 'DataRedundancyType', ['LRS', 'ZRS'])
@@ -52,26 +52,26 @@ function labelsOf({ dialect, parts }: Wire, root: XmlNode | undefined): BucketSe
   return (region ?? redundancy) ? { region, redundancy } : undefined;
 }
 
-async function createBucket(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
-  const root = await optionalXml(wire, 'CreateBucketConfiguration');
+async function createBucket(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
+  const root = await optionalXml(request, 'CreateBucketConfiguration');
   if (root?.child('BucketArchConfig')) fail('NotImplemented', 'BucketArchConfig is not supported.');
   // R2 keeps every object in several zones, which is the most that the last two can ask for.
   if (root) only(root, 'LocationConstraint', 'StorageClass', 'Tags', 'DataRedundancyType', 'BucketAZConfig');
   const storageClass = root?.value('StorageClass');
-  const ownership = wire.take('object-ownership');
+  const ownership = request.take('object-ownership');
   const input = {
-    acl: takeAcl(wire, 'bucket'),
+    acl: takeAcl(request, 'bucket'),
     constraint: root?.value('LocationConstraint') || undefined,
     storageClass: storageClass ? storageClassNamed(dialect, storageClass) : undefined,
-    shards: takeShards(wire),
-    lock: wire.takeFlag('bucket-object-lock-enabled') ?? false,
+    shards: takeShards(request),
+    lock: request.takeFlag('bucket-object-lock-enabled') ?? false,
     ownership: ownership
       ? (OWNERSHIPS.find((known) => known === ownership) ??
-        wire.refuse('object-ownership', `must be one of ${OWNERSHIPS.join(', ')}`))
+        request.refuse('object-ownership', `must be one of ${OWNERSHIPS.join(', ')}`))
       : undefined,
-    options: await takeOptions(wire, root),
-    labels: labelsOf(wire, root),
+    options: await takeOptions(request, root),
+    labels: labelsOf(request, root),
     repeat: dialect.quirks.repeatedCreate,
   };
   return command('CreateBucket', input, ({ name, pin }) => ({
@@ -80,7 +80,7 @@ async function createBucket(wire: Wire): Promise<Command> {
   }));
 }
 
-export const getPolicyStatus = ({ dialect }: Wire): Command =>
+export const getPolicyStatus = ({ dialect }: DialectRequest): Command =>
   command('GetPolicyStatus', {}, (IsPublic) => xmlReply(dialect, 'PolicyStatus', { IsPublic }));
 
 export const BUCKET_ROUTES: Routes = {

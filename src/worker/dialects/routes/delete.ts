@@ -9,20 +9,23 @@ import { versionIdParam } from '../codecs/params.ts';
 import { vendorHeaders, xmlReply } from '../codecs/replies.ts';
 import { type Command, command } from '../dialect.ts';
 import { errorCode } from '../errors.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { keyEncoding } from './listing.ts';
 
 const MAX_KEYS = 1000;
 
-export function deleteObject(wire: Wire): Command {
+export function deleteObject(request: DialectRequest): Command {
   const input = {
-    versionId: versionIdParam(wire),
-    conditions: takeWriteConditions(wire),
-    bypass: wire.takeFlag('bypass-governance-retention') ?? false,
+    versionId: versionIdParam(request),
+    conditions: takeWriteConditions(request),
+    bypass: request.takeFlag('bypass-governance-retention') ?? false,
   };
   return command('DeleteObject', input, ({ versionId, marker }) => ({
     status: 204,
-    headers: vendorHeaders(wire.dialect, { 'version-id': versionId, 'delete-marker': marker || undefined }),
+    headers: vendorHeaders(request.dialect, {
+      'version-id': versionId,
+      'delete-marker': marker || undefined,
+    }),
   }));
 }
 
@@ -35,11 +38,11 @@ function parseDeletion(node: XmlNode): Deletion {
   };
 }
 
-export function deleteObjects(wire: Wire): Command {
-  const { dialect } = wire;
-  const { encode, EncodingType } = keyEncoding(wire);
+export function deleteObjects(request: DialectRequest): Command {
+  const { dialect } = request;
+  const { encode, EncodingType } = keyEncoding(request);
   let quiet = false;
-  const text = textBody(wire, 2 * MiB);
+  const text = textBody(request, 2 * MiB);
   const read = once(async () => {
     const root = readXml(hideControls(await text()), 'Delete');
     quiet = boolean(only(root, 'Quiet', 'Object*'), 'Quiet') ?? false;
@@ -47,7 +50,7 @@ export function deleteObjects(wire: Wire): Command {
     if (!objects.length || objects.length > MAX_KEYS) badXml(`Delete takes 1 to ${MAX_KEYS} objects`);
     return objects.map(parseDeletion);
   });
-  const bypass = wire.takeFlag('bypass-governance-retention') ?? false;
+  const bypass = request.takeFlag('bypass-governance-retention') ?? false;
   return command('DeleteObjects', { read, bypass }, (results) =>
     xmlReply(dialect, 'DeleteResult', {
       EncodingType,

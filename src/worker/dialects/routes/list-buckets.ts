@@ -5,7 +5,7 @@ import type { BucketPage, ListedBucket } from '../../operations/list-buckets.ts'
 import { pageSize } from '../codecs/params.ts';
 import { ownerXml, xmlReply } from '../codecs/replies.ts';
 import { type Command, command } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { fromToken, toToken } from './listing.ts';
 
 const MAX_BUCKETS_LISTED = 10_000;
@@ -23,14 +23,14 @@ export const hasTag = (
   value: string | undefined,
 ): boolean => !name || tags.some((tag) => tag[0] === name && (!value || tag[1] === value));
 
-export function listBuckets(wire: Wire, { filter, pageXml, bucketXml }: BucketListing): Command {
-  const { dialect } = wire;
-  const token = wire.param('continuation-token');
-  const sizeParam = ['max-buckets', 'max-keys'].find((name) => wire.param(name));
+export function listBuckets(request: DialectRequest, { filter, pageXml, bucketXml }: BucketListing): Command {
+  const { dialect } = request;
+  const token = request.param('continuation-token');
+  const sizeParam = ['max-buckets', 'max-keys'].find((name) => request.param(name));
   const input = {
-    prefix: wire.param('prefix') ?? '',
-    after: token ? fromToken(token) : (wire.param('marker') ?? ''),
-    limit: sizeParam ? pageSize(wire, sizeParam) : MAX_BUCKETS_LISTED,
+    prefix: request.param('prefix') ?? '',
+    after: token ? fromToken(token) : (request.param('marker') ?? ''),
+    limit: sizeParam ? pageSize(request, sizeParam) : MAX_BUCKETS_LISTED,
     filter,
   };
   return command('ListBuckets', input, (page) =>

@@ -7,12 +7,12 @@ import { storageClassName } from '../codecs/description.ts';
 import { pageSize } from '../codecs/params.ts';
 import { ownerXml, quotedEtag, xmlReply } from '../codecs/replies.ts';
 import { type Command, command, type Dialect, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 
 const MAX_NAME_BYTES = 2048;
 
-export function keyEncoding(wire: Wire) {
-  const EncodingType = wire.param('encoding-type') || undefined;
+export function keyEncoding(request: DialectRequest) {
+  const EncodingType = request.param('encoding-type') || undefined;
   if (EncodingType && EncodingType !== 'url') fail('InvalidArgument', 'encoding-type must be url.');
   return { EncodingType, encode: (key: string) => (EncodingType ? encodePath(key) : key) };
 }
@@ -20,15 +20,19 @@ export function keyEncoding(wire: Wire) {
 const emptyElement = ({ quirks }: Dialect) => (quirks.listsEmptyElements ? '' : undefined);
 
 /** What the three kinds of listing share. */
-function listing(wire: Wire, start: Pick<ListQuery, 'after' | 'afterId' | 'limit'>) {
-  const query = { prefix: wire.param('prefix') ?? '', delimiter: wire.param('delimiter') ?? '', ...start };
+function listing(request: DialectRequest, start: Pick<ListQuery, 'after' | 'afterId' | 'limit'>) {
+  const query = {
+    prefix: request.param('prefix') ?? '',
+    delimiter: request.param('delimiter') ?? '',
+    ...start,
+  };
   if ([query.prefix, query.delimiter, query.after].some((text) => utf8Length(text) > MAX_NAME_BYTES)) {
     fail('InvalidArgument', `A prefix, delimiter or marker can have ${MAX_NAME_BYTES} bytes at most.`);
   }
-  const { encode, EncodingType } = keyEncoding(wire);
+  const { encode, EncodingType } = keyEncoding(request);
   const fields = (page: Page<unknown>): XmlFields => ({
     Prefix: encode(query.prefix),
-    Delimiter: encode(query.delimiter) || emptyElement(wire.dialect),
+    Delimiter: encode(query.delimiter) || emptyElement(request.dialect),
     EncodingType,
     IsTruncated: page.next !== undefined,
     CommonPrefixes: page.prefixes.map((prefix) => ({ Prefix: encode(prefix) })),
@@ -62,20 +66,20 @@ export function fromToken(token: string): string {
   );
 }
 
-function listObjects(wire: Wire): Command {
-  const { dialect } = wire;
-  const isV2 = wire.param('list-type') === '2';
-  const token = isV2 ? wire.param('continuation-token') : undefined;
-  const marker = wire.param(isV2 ? 'start-after' : 'marker');
-  const limit = pageSize(wire, 'max-keys', dialect.limits.defaultPage);
-  const { query, encode, fields } = listing(wire, {
+function listObjects(request: DialectRequest): Command {
+  const { dialect } = request;
+  const isV2 = request.param('list-type') === '2';
+  const token = isV2 ? request.param('continuation-token') : undefined;
+  const marker = request.param(isV2 ? 'start-after' : 'marker');
+  const limit = pageSize(request, 'max-keys', dialect.limits.defaultPage);
+  const { query, encode, fields } = listing(request, {
     after: token ? fromToken(token) : (marker ?? ''),
     limit,
   });
-  const withOwner = !isV2 || wire.param('fetch-owner')?.toLowerCase() === 'true';
+  const withOwner = !isV2 || request.param('fetch-owner')?.toLowerCase() === 'true';
   return command('ListObjects', { query }, (page) =>
     xmlReply(dialect, 'ListBucketResult', {
-      Name: wire.bucket,
+      Name: request.bucket,
       MaxKeys: limit,
       ...(isV2
         ? {
@@ -95,18 +99,18 @@ function listObjects(wire: Wire): Command {
   );
 }
 
-function keyMarkers(wire: Wire, idName: string) {
-  const after = wire.param('key-marker') ?? '';
-  return { after, afterId: (after && wire.param(idName)) || undefined };
+function keyMarkers(request: DialectRequest, idName: string) {
+  const after = request.param('key-marker') ?? '';
+  return { after, afterId: (after && request.param(idName)) || undefined };
 }
 
-function listVersions(wire: Wire): Command {
-  const { dialect } = wire;
-  const limit = pageSize(wire, 'max-keys', dialect.limits.defaultPage);
-  const { query, encode, fields } = listing(wire, { ...keyMarkers(wire, 'version-id-marker'), limit });
+function listVersions(request: DialectRequest): Command {
+  const { dialect } = request;
+  const limit = pageSize(request, 'max-keys', dialect.limits.defaultPage);
+  const { query, encode, fields } = listing(request, { ...keyMarkers(request, 'version-id-marker'), limit });
   return command('ListVersions', { query }, (page) =>
     xmlReply(dialect, 'ListVersionsResult', {
-      Name: wire.bucket,
+      Name: request.bucket,
       MaxKeys: limit,
       KeyMarker: encode(query.after),
       VersionIdMarker: query.afterId ?? '',
@@ -127,13 +131,13 @@ function listVersions(wire: Wire): Command {
   );
 }
 
-function listUploads(wire: Wire): Command {
-  const { dialect } = wire;
-  const limit = pageSize(wire, 'max-uploads');
-  const { query, encode, fields } = listing(wire, { ...keyMarkers(wire, 'upload-id-marker'), limit });
+function listUploads(request: DialectRequest): Command {
+  const { dialect } = request;
+  const limit = pageSize(request, 'max-uploads');
+  const { query, encode, fields } = listing(request, { ...keyMarkers(request, 'upload-id-marker'), limit });
   return command('ListUploads', { query }, (page) =>
     xmlReply(dialect, 'ListMultipartUploadsResult', {
-      Bucket: wire.bucket,
+      Bucket: request.bucket,
       MaxUploads: limit,
       KeyMarker: encode(query.after),
       UploadIdMarker: query.afterId ?? '',

@@ -23,43 +23,43 @@ import {
 } from '../codecs/replies.ts';
 import { takeTypeLimit } from '../codecs/type-limit.ts';
 import { type Command, command, type Routes } from '../dialect.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { keyEncoding } from './listing.ts';
 import { objectUrl, takeCopySource, takeNewObject, withDocument, writtenReply } from './write.ts';
 
-const uploadIdParam = (wire: Wire): string => wire.signedParam('uploadId') ?? '';
+const uploadIdParam = (request: DialectRequest): string => request.signedParam('uploadId') ?? '';
 
 /** The key is read when the reply is made, since the gateway may have picked another by then. */
-function keyXml(wire: Wire): () => XmlFields {
-  const { encode, EncodingType } = keyEncoding(wire);
-  return () => ({ Key: encode(wire.key), EncodingType });
+function keyXml(request: DialectRequest): () => XmlFields {
+  const { encode, EncodingType } = keyEncoding(request);
+  return () => ({ Key: encode(request.key), EncodingType });
 }
 
-function takeChecksumScheme(wire: Wire): Upload['checksum'] {
-  const algorithm = takeAlgorithm(wire, 'checksum-algorithm');
-  const given = takeChecksumType(wire);
+function takeChecksumScheme(request: DialectRequest): Upload['checksum'] {
+  const algorithm = takeAlgorithm(request, 'checksum-algorithm');
+  const given = takeChecksumType(request);
   if (!algorithm)
-    return given && wire.refuse('checksum-algorithm', 'must go with a checksum type', 'InvalidRequest');
+    return given && request.refuse('checksum-algorithm', 'must go with a checksum type', 'InvalidRequest');
   const type = given ?? (algorithm === 'CRC64NVME' ? 'FULL_OBJECT' : 'COMPOSITE');
   if (type === 'FULL_OBJECT' ? !algorithm.startsWith('CRC') : algorithm === 'CRC64NVME') {
-    wire.refuse('checksum-type', `cannot be ${type} with ${algorithm}`, 'InvalidRequest');
+    request.refuse('checksum-type', `cannot be ${type} with ${algorithm}`, 'InvalidRequest');
   }
   return { algorithm, type };
 }
 
-async function createUpload(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
-  const named = keyXml(wire);
+async function createUpload(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
+  const named = keyXml(request);
   const input = {
-    ...(await takeNewObject(wire)),
-    checksum: takeChecksumScheme(wire),
-    typeLimit: takeTypeLimit(wire),
+    ...(await takeNewObject(request)),
+    checksum: takeChecksumScheme(request),
+    typeLimit: takeTypeLimit(request),
   };
   return command('CreateUpload', input, ({ id, envelope, checksum }) =>
     xmlReply(
       dialect,
       'InitiateMultipartUploadResult',
-      { Bucket: wire.bucket, ...named(), UploadId: id },
+      { Bucket: request.bucket, ...named(), UploadId: id },
       {
         ...encryptionHeaders(dialect, envelope, input.description.encryption),
         ...vendorHeaders(dialect, {
@@ -71,35 +71,35 @@ async function createUpload(wire: Wire): Promise<Command> {
   );
 }
 
-function takeSourceRange(wire: Wire): { first: number; last?: number } | undefined {
-  const text = wire.take('copy-source-range');
+function takeSourceRange(request: DialectRequest): { first: number; last?: number } | undefined {
+  const text = request.take('copy-source-range');
   if (text === undefined) return undefined;
   const [, from, to] = /^bytes=(\d{1,15})-(\d{1,15})?$/.exec(text) ?? [];
   const [first, last] = [Number(from), Number(to)];
-  if (from && !to && wire.dialect.quirks.openCopyRange) return { first };
-  return first <= last ? { first, last } : wire.refuse('copy-source-range', 'must be bytes=FIRST-LAST');
+  if (from && !to && request.dialect.quirks.openCopyRange) return { first };
+  return first <= last ? { first, last } : request.refuse('copy-source-range', 'must be bytes=FIRST-LAST');
 }
 
 /** The headers of the upload's first request, which some SDKs send with each later one. */
-async function takeRepeated(wire: Wire): Promise<{ repeated: Description; acl?: AclRequest }> {
-  const repeated = await takeDescription(wire);
-  if (!wire.dialect.quirks.completeSetsAcl || !repeated.acl.canned) return { repeated };
+async function takeRepeated(request: DialectRequest): Promise<{ repeated: Description; acl?: AclRequest }> {
+  const repeated = await takeDescription(request);
+  if (!request.dialect.quirks.completeSetsAcl || !repeated.acl.canned) return { repeated };
   return { repeated: { ...repeated, acl: {} }, acl: asksForAcl(repeated.acl) ? repeated.acl : undefined };
 }
 
-async function uploadPart(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
+async function uploadPart(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
   const part = {
-    uploadId: uploadIdParam(wire),
-    number: partNumberParam(wire) ?? fail('InvalidArgument', 'A part needs a partNumber.'),
-    repeated: (await takeRepeated(wire)).repeated,
+    uploadId: uploadIdParam(request),
+    number: partNumberParam(request) ?? fail('InvalidArgument', 'A part needs a partNumber.'),
+    repeated: (await takeRepeated(request)).repeated,
   };
   const encryption = (upload: Upload) =>
     encryptionHeaders(dialect, upload.envelope, part.repeated.encryption);
-  if (!wire.has('copy-source')) {
+  if (!request.has('copy-source')) {
     return command(
       'UploadPart',
-      { ...part, payload: objectPayload(wire), typeLimit: takeTypeLimit(wire) },
+      { ...part, payload: objectPayload(request), typeLimit: takeTypeLimit(request) },
       ({ piece, upload }) => ({
         headers: {
           ...digestHeaders(dialect, piece),
@@ -111,7 +111,7 @@ async function uploadPart(wire: Wire): Promise<Command> {
       }),
     );
   }
-  const input = { ...part, source: await takeCopySource(wire), range: takeSourceRange(wire) };
+  const input = { ...part, source: await takeCopySource(request), range: takeSourceRange(request) };
   return command('UploadPartCopy', input, ({ piece, upload, modifiedAt, sourceVersionId }) =>
     xmlReply(
       dialect,
@@ -148,51 +148,51 @@ function parseParts(root: XmlNode): ChosenPart[] {
   }));
 }
 
-function partsReader(wire: Wire): () => Promise<ChosenPart[] | undefined> {
-  const text = textBody(wire, 3 * MiB);
-  const all = wire.take('complete-all')?.toLowerCase();
+function partsReader(request: DialectRequest): () => Promise<ChosenPart[] | undefined> {
+  const text = textBody(request, 3 * MiB);
+  const all = request.take('complete-all')?.toLowerCase();
   if (all === undefined) return once(async () => parseParts(parseXml(await text())));
-  if (all !== 'yes') wire.refuse('complete-all', 'must be yes');
+  if (all !== 'yes') request.refuse('complete-all', 'must be yes');
   return async () =>
-    (await text()).trim() ? wire.refuse('complete-all', 'takes no list of parts') : undefined;
+    (await text()).trim() ? request.refuse('complete-all', 'takes no list of parts') : undefined;
 }
 
-async function completeUpload(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
-  const named = keyXml(wire);
+async function completeUpload(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
+  const named = keyXml(request);
   const input = {
-    uploadId: uploadIdParam(wire),
-    ...(await takeRepeated(wire)),
-    conditions: takeWriteConditions(wire),
+    uploadId: uploadIdParam(request),
+    ...(await takeRepeated(request)),
+    conditions: takeWriteConditions(request),
     minPartSize: dialect.limits.minPartSize,
-    size: wire.takeNumber('mp-object-size'),
+    size: request.takeNumber('mp-object-size'),
     // Here the checksum headers are about the object, so they are taken before the body can claim them.
-    checksum: takeChecksum(wire),
-    checksumType: takeChecksumType(wire),
-    read: partsReader(wire),
+    checksum: takeChecksum(request),
+    checksumType: takeChecksumType(request),
+    read: partsReader(request),
   };
   return command('CompleteUpload', input, (written, { bucket }) => {
     const { etag, checksum } = written.object.content;
     const document = xmlReply(dialect, 'CompleteMultipartUploadResult', {
-      Location: objectUrl(wire),
-      Bucket: wire.bucket,
+      Location: objectUrl(request),
+      Bucket: request.bucket,
       ...named(),
       ETag: quotedEtag(dialect, etag),
       ...checksumXml(dialect, checksum),
       ChecksumType: dialect.headers['checksum-type'] && checksum?.type,
     });
-    return withDocument(writtenReply(wire, bucket, written, input.repeated.encryption), document);
+    return withDocument(writtenReply(request, bucket, written, input.repeated.encryption), document);
   });
 }
 
-function listParts(wire: Wire): Command {
-  const { dialect } = wire;
-  const named = keyXml(wire);
-  const after = wholeNumber('part-number-marker', wire.param('part-number-marker') || '0');
-  const input = { uploadId: uploadIdParam(wire), after, limit: pageSize(wire, 'max-parts') };
+function listParts(request: DialectRequest): Command {
+  const { dialect } = request;
+  const named = keyXml(request);
+  const after = wholeNumber('part-number-marker', request.param('part-number-marker') || '0');
+  const input = { uploadId: uploadIdParam(request), after, limit: pageSize(request, 'max-parts') };
   return command('ListParts', input, ({ upload, parts, truncated }) =>
     xmlReply(dialect, 'ListPartsResult', {
-      Bucket: wire.bucket,
+      Bucket: request.bucket,
       ...named(),
       UploadId: upload.id,
       Initiator: ownerXml(dialect, upload.initiator),
@@ -220,5 +220,6 @@ export const MULTIPART_ROUTES: Routes = {
   'PUT object?uploadId': uploadPart,
   'POST object?uploadId': completeUpload,
   'GET object?uploadId': listParts,
-  'DELETE object?uploadId': (wire) => command('AbortUpload', { uploadId: uploadIdParam(wire) }, noContent),
+  'DELETE object?uploadId': (request) =>
+    command('AbortUpload', { uploadId: uploadIdParam(request) }, noContent),
 };

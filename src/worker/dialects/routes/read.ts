@@ -16,7 +16,8 @@ import {
   versionHeader,
 } from '../codecs/replies.ts';
 import { type Command, command, type Dialect, type HeaderValues } from '../dialect.ts';
-import { checkHeaderText, type Wire } from '../wire.ts';
+import { checkHeaderText } from '../fields/reader.ts';
+import type { DialectRequest } from '../request.ts';
 
 /** As HTTP allows, a header that is not one well-formed range asks for the whole object. */
 function parseRange(header: string | undefined): ByteRange | undefined {
@@ -28,12 +29,12 @@ function parseRange(header: string | undefined): ByteRange | undefined {
   };
 }
 
-function overrides(wire: Wire): HeaderValues {
+function overrides(request: DialectRequest): HeaderValues {
   const headers: HeaderValues = {};
   for (const name of CONTENT_HEADERS) {
-    const value = wire.replyParam(`response-${name}`);
+    const value = request.replyParam(`response-${name}`);
     if (!value) continue;
-    if (!wire.parts.proof) fail('InvalidRequest', `response-${name} needs a signed request.`);
+    if (!request.parts.proof) fail('InvalidRequest', `response-${name} needs a signed request.`);
     headers[name] = checkHeaderText(`response-${name}`, value);
   }
   return headers;
@@ -67,26 +68,26 @@ function describe(dialect: Dialect, bucket: BucketSettings, { version, replicati
 }
 
 export async function getObject(
-  wire: Wire,
-  withBody = wire.parts.message.method === 'GET',
+  request: DialectRequest,
+  withBody = request.parts.message.method === 'GET',
 ): Promise<Command> {
-  const { dialect } = wire;
-  const ifRange = wire.header('if-range');
+  const { dialect } = request;
+  const ifRange = request.header('if-range');
   const input = {
     withBody,
-    versionId: versionIdParam(wire),
-    partNumber: partNumberParam(wire),
-    range: parseRange(wire.header('range')),
+    versionId: versionIdParam(request),
+    partNumber: partNumberParam(request),
+    range: parseRange(request.header('range')),
     ifRange: ifRange && (parseHttpDate(ifRange) ?? bareEtag(ifRange)),
-    readConditions: readConditions((name) => wire.header(name)),
-    customerKey: await takeCustomerKey(wire),
+    readConditions: readConditions((name) => request.header(name)),
+    customerKey: await takeCustomerKey(request),
   };
   if (input.range && input.partNumber) fail('InvalidRequest', 'Ask for a Range or a partNumber, not both.');
-  const wantsChecksum = wire.take('checksum-mode')?.toUpperCase() === 'ENABLED';
+  const wantsChecksum = request.take('checksum-mode')?.toUpperCase() === 'ENABLED';
   // The standard behaviour is the only one that we have.
-  if ((wire.take('range-behavior') ?? 'standard') !== 'standard')
-    wire.refuse('range-behavior', 'must be standard');
-  const chosen = overrides(wire);
+  if ((request.take('range-behavior') ?? 'standard') !== 'standard')
+    request.refuse('range-behavior', 'must be standard');
+  const chosen = overrides(request);
 
   return command('GetObject', input, (read, { bucket }) => {
     const { version, span, body } = read;

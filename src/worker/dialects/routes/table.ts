@@ -16,8 +16,8 @@ import { putObject } from './write.ts';
 /** The routes that every dialect has in the same form. */
 export const COMMON_ROUTES: Routes = {
   'PUT object': putObject,
-  'GET object': (wire) => getObject(wire),
-  'HEAD object': (wire) => getObject(wire),
+  'GET object': (request) => getObject(request),
+  'HEAD object': (request) => getObject(request),
   'DELETE object': deleteObject,
   'POST bucket?delete': deleteObjects,
   'POST bucket': () => fail('PreconditionFailed', 'A POST to a bucket must be a multipart/form-data upload.'),

@@ -27,12 +27,12 @@ import {
 } from '../codecs/replies.ts';
 import { takeTypeLimit } from '../codecs/type-limit.ts';
 import { type Command, command, type HeaderValues, type Reply } from '../dialect.ts';
+import type { DialectRequest } from '../request.ts';
 import { checkKey } from '../route.ts';
-import type { Wire } from '../wire.ts';
 
 /** The reply to any write that makes an object visible. */
 export function writtenReply(
-  { dialect, key }: Wire,
+  { dialect, key }: DialectRequest,
   bucket: BucketSettings,
   { object, versionId, modifiedAt }: Written,
   encryption: EncryptionRequest | undefined,
@@ -57,67 +57,70 @@ export function withDocument(written: Reply, document: Reply): Reply {
   return { ...written, ...document, headers: { ...Object.fromEntries(headers), ...document.headers } };
 }
 
-export function objectUrl({ parts, bucket, key }: Wire): string {
+export function objectUrl({ parts, bucket, key }: DialectRequest): string {
   return parts.baseUrl + encodePath(parts.message.hosted ? `/${key}` : `/${bucket}/${key}`);
 }
 
-export async function takeNewObject(wire: Wire) {
-  checkKey(wire.dialect, wire.key);
+export async function takeNewObject(request: DialectRequest) {
+  checkKey(request.dialect, request.key);
   for (const name of ['partNumber', 'versionId']) {
-    if (wire.param(name)) fail('InvalidArgument', `${name} does not apply to a new object.`);
+    if (request.param(name)) fail('InvalidArgument', `${name} does not apply to a new object.`);
   }
-  if (wire.header('content-range'))
+  if (request.header('content-range'))
     fail('NotImplemented', 'Content-Range is not supported. Use a multipart upload.');
-  const description = await takeDescription(wire);
-  if (wire.dialect.quirks.typeFromExtension && !description.headers['content-type']) {
-    const type = getMimeType(wire.key.toLowerCase());
+  const description = await takeDescription(request);
+  if (request.dialect.quirks.typeFromExtension && !description.headers['content-type']) {
+    const type = getMimeType(request.key.toLowerCase());
     if (type) description.headers['content-type'] = bareType(type);
   }
-  return { description, conditions: takeWriteConditions(wire) };
+  return { description, conditions: takeWriteConditions(request) };
 }
 
 /** The input of a PutObject. */
-export const withBody = (wire: Wire, object: NewObject, payload: Payload) => ({
+export const withBody = (request: DialectRequest, object: NewObject, payload: Payload) => ({
   ...object,
-  payload: limitType(payload, takeTypeLimit(wire), object.description.headers['content-type']),
+  payload: limitType(payload, takeTypeLimit(request), object.description.headers['content-type']),
 });
 
-export async function takeCopySource(wire: Wire): Promise<CopySource> {
-  const [path, query] = splitOnce(wire.take('copy-source') ?? '', '?versionId=');
-  const spaced = wire.dialect.quirks.plusIsSpaceInCopySource ? path.replaceAll('+', ' ') : path;
+export async function takeCopySource(request: DialectRequest): Promise<CopySource> {
+  const [path, query] = splitOnce(request.take('copy-source') ?? '', '?versionId=');
+  const spaced = request.dialect.quirks.plusIsSpaceInCopySource ? path.replaceAll('+', ' ') : path;
   const [first, key] = splitOnce(decodeComponent(spaced)?.replace(/^\//, '') ?? '', '/');
-  if (!first || !key) return wire.refuse('copy-source', 'must be BUCKET/KEY, URL-encoded');
-  const hosted = wire.dialect.quirks.hostedCopySource && !path.startsWith('/');
+  if (!first || !key) return request.refuse('copy-source', 'must be BUCKET/KEY, URL-encoded');
+  const hosted = request.dialect.quirks.hostedCopySource && !path.startsWith('/');
   return {
-    bucket: hosted ? (wire.dialect.hosts[0]?.exec(first)?.[1] ?? splitOnce(first, '.')[0]) : first,
+    bucket: hosted ? (request.dialect.hosts[0]?.exec(first)?.[1] ?? splitOnce(first, '.')[0]) : first,
     key,
     versionId: query || undefined,
-    conditions: readConditions((name) => wire.take(`copy-source-${name}`)),
-    customerKey: await takeCustomerKey(wire, 'copy-source-'),
-    expectedOwner: wire.take('source-expected-bucket-owner'),
+    conditions: readConditions((name) => request.take(`copy-source-${name}`)),
+    customerKey: await takeCustomerKey(request, 'copy-source-'),
+    expectedOwner: request.take('source-expected-bucket-owner'),
   };
 }
 
-function takeDirective(wire: Wire, role: 'metadata-directive' | 'tagging-directive'): boolean | undefined {
-  const directive = wire.take(role);
+function takeDirective(
+  request: DialectRequest,
+  role: 'metadata-directive' | 'tagging-directive',
+): boolean | undefined {
+  const directive = request.take(role);
   if (directive === undefined) return undefined;
   return /^(copy|replaced?)$/i.test(directive)
     ? !/^copy$/i.test(directive)
-    : wire.refuse(role, 'must be COPY or REPLACE');
+    : request.refuse(role, 'must be COPY or REPLACE');
 }
 
-async function copyObject(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
-  if (dialect.quirks.copyEchoesHeaders) wire.dropEchoes(`${dialect.headers['copy-source']}-`);
-  const source = await takeCopySource(wire);
-  const ontoItself = source.bucket === wire.bucket && source.key === wire.key && !source.versionId;
+async function copyObject(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
+  if (dialect.quirks.copyEchoesHeaders) request.dropEchoes(`${dialect.headers['copy-source']}-`);
+  const source = await takeCopySource(request);
+  const ontoItself = source.bucket === request.bucket && source.key === request.key && !source.versionId;
   const input = {
-    ...(await takeNewObject(wire)),
+    ...(await takeNewObject(request)),
     source,
     isUpdate: ontoItself && dialect.quirks.copyOntoItselfUpdates,
-    replaceMetadata: takeDirective(wire, 'metadata-directive'),
-    replaceTags: takeDirective(wire, 'tagging-directive') ?? false,
-    algorithm: takeAlgorithm(wire, 'checksum-algorithm'),
+    replaceMetadata: takeDirective(request, 'metadata-directive'),
+    replaceTags: takeDirective(request, 'tagging-directive') ?? false,
+    algorithm: takeAlgorithm(request, 'checksum-algorithm'),
     mustDiffer: dialect.quirks.copyMustDiffer ?? false,
   };
   return command('CopyObject', input, (copy, { bucket }) => {
@@ -132,43 +135,47 @@ async function copyObject(wire: Wire): Promise<Command> {
       }),
     };
     const source = vendorHeaders(dialect, { 'copy-source-version-id': copy.sourceVersionId });
-    const written = writtenReply(wire, bucket, copy, input.description.encryption);
+    const written = writtenReply(request, bucket, copy, input.description.encryption);
     return withDocument(written, xmlReply(dialect, 'CopyObjectResult', fields, source));
   });
 }
 
-async function appendObject(wire: Wire, position: number, toAnyObject: boolean): Promise<Command> {
+async function appendObject(
+  request: DialectRequest,
+  position: number,
+  toAnyObject: boolean,
+): Promise<Command> {
   const input = {
-    ...(await takeNewObject(wire)),
-    payload: objectPayload(wire),
+    ...(await takeNewObject(request)),
+    payload: objectPayload(request),
     position,
     toAnyObject,
-    isLoose: wire.dialect.quirks.appendsLoosely,
+    isLoose: request.dialect.quirks.appendsLoosely,
   };
   return command('AppendObject', input, (written, { bucket }) => {
-    const reply = writtenReply(wire, bucket, written, input.description.encryption);
+    const reply = writtenReply(request, bucket, written, input.description.encryption);
     const { size } = written.object.content;
-    const added = vendorHeaders(wire.dialect, {
+    const added = vendorHeaders(request.dialect, {
       'object-size': size,
       'next-append-position': size,
       // COS does give the MD5 under that name, and its Go SDK checks it.
       'content-sha1': written.pieceEtag,
     });
     // The size is the caller's own position and length. The other headers tell about bytes that may not be its own.
-    const told = written.withheld ? { etag: quotedEtag(wire.dialect, written.pieceEtag) } : reply.headers;
+    const told = written.withheld ? { etag: quotedEtag(request.dialect, written.pieceEtag) } : reply.headers;
     return { ...reply, headers: { ...told, ...added } };
   });
 }
 
-export const appendAtPosition = (wire: Wire): Promise<Command> =>
-  appendObject(wire, wholeNumber('position', wire.signedParam('position') ?? ''), false);
+export const appendAtPosition = (request: DialectRequest): Promise<Command> =>
+  appendObject(request, wholeNumber('position', request.signedParam('position') ?? ''), false);
 
-export async function putObject(wire: Wire): Promise<Command> {
-  if (wire.has('copy-source')) return copyObject(wire);
-  const offset = wire.takeNumber('write-offset-bytes');
-  if (offset !== undefined) return appendObject(wire, offset, true);
-  const input = withBody(wire, await takeNewObject(wire), objectPayload(wire));
+export async function putObject(request: DialectRequest): Promise<Command> {
+  if (request.has('copy-source')) return copyObject(request);
+  const offset = request.takeNumber('write-offset-bytes');
+  if (offset !== undefined) return appendObject(request, offset, true);
+  const input = withBody(request, await takeNewObject(request), objectPayload(request));
   return command('PutObject', input, (written, { bucket }) =>
-    writtenReply(wire, bucket, written, input.description.encryption),
+    writtenReply(request, bucket, written, input.description.encryption),
   );
 }

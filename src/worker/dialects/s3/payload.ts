@@ -5,7 +5,7 @@ import type { Declared, Payload } from '../../../portable/model/payload.ts';
 import { PAYLOAD_HASH_HEADER } from '../../../portable/signing/s3-v4.ts';
 import { plainPayload } from '../codecs/bodies.ts';
 import { checksumRole, takeAlgorithm, takeChecksum } from '../codecs/checksums.ts';
-import type { Wire } from '../wire.ts';
+import type { DialectRequest } from '../request.ts';
 import { unframe } from './chunked.ts';
 
 const STREAMING: Record<string, { signed: boolean; trailer: boolean } | undefined> = {
@@ -29,11 +29,11 @@ const OF_NOTHING: Record<ChecksumAlgorithm, string> = {
 
 const nameOf = (algorithm: ChecksumAlgorithm): string => `x-amz-${checksumRole(algorithm)}`;
 
-function takeDeclaredChecksum(wire: Wire, trailer: string | undefined): Declared['checksum'] {
-  const named = takeAlgorithm(wire, 'sdk-checksum-algorithm');
-  let checksum: Declared['checksum'] = takeChecksum(wire);
+function takeDeclaredChecksum(request: DialectRequest, trailer: string | undefined): Declared['checksum'] {
+  const named = takeAlgorithm(request, 'sdk-checksum-algorithm');
+  let checksum: Declared['checksum'] = takeChecksum(request);
   // The JavaScript SDK presigns a PUT with the checksum of the empty body that it had at the time.
-  if (checksum && wire.param(nameOf(checksum.algorithm)) === OF_NOTHING[checksum.algorithm]) {
+  if (checksum && request.param(nameOf(checksum.algorithm)) === OF_NOTHING[checksum.algorithm]) {
     checksum = { algorithm: checksum.algorithm };
   }
   if (trailer !== undefined) {
@@ -41,11 +41,11 @@ function takeDeclaredChecksum(wire: Wire, trailer: string | undefined): Declared
     const algorithm = CHECKSUM_ALGORITHMS.find((known) => nameOf(known) === trailer);
     checksum = {
       algorithm:
-        algorithm ?? wire.refuse('trailer', 'must name one checksum that we support', 'InvalidRequest'),
+        algorithm ?? request.refuse('trailer', 'must name one checksum that we support', 'InvalidRequest'),
     };
   }
   if (named && checksum && named !== checksum.algorithm) {
-    wire.refuse(
+    request.refuse(
       'sdk-checksum-algorithm',
       `says ${named}, but the checksum is ${checksum.algorithm}`,
       'InvalidRequest',
@@ -54,16 +54,17 @@ function takeDeclaredChecksum(wire: Wire, trailer: string | undefined): Declared
   return checksum ?? (named && { algorithm: named });
 }
 
-export function s3Payload(wire: Wire): Payload {
-  const plain = plainPayload(wire);
-  const mode = wire.header(PAYLOAD_HASH_HEADER) ?? wire.param('X-Amz-Content-Sha256') ?? 'UNSIGNED-PAYLOAD';
+export function s3Payload(request: DialectRequest): Payload {
+  const plain = plainPayload(request);
+  const mode =
+    request.header(PAYLOAD_HASH_HEADER) ?? request.param('X-Amz-Content-Sha256') ?? 'UNSIGNED-PAYLOAD';
   const streaming = mode.startsWith('STREAMING-') ? STREAMING[mode] : undefined;
-  const size = wire.takeNumber('decoded-content-length');
-  const trailer = wire.take('trailer')?.trim().toLowerCase();
-  const checksum = takeDeclaredChecksum(wire, trailer);
+  const size = request.takeNumber('decoded-content-length');
+  const trailer = request.take('trailer')?.trim().toLowerCase();
+  const checksum = takeDeclaredChecksum(request, trailer);
   const declared = { ...plain.declared, checksum };
   if (trailer !== undefined && !streaming?.trailer) {
-    wire.refuse('trailer', `needs a STREAMING-…-TRAILER mode in ${PAYLOAD_HASH_HEADER}`, 'InvalidRequest');
+    request.refuse('trailer', `needs a STREAMING-…-TRAILER mode in ${PAYLOAD_HASH_HEADER}`, 'InvalidRequest');
   }
   if (!streaming) {
     const isHash = /^[0-9a-f]{64}$/i.test(mode);
@@ -71,7 +72,7 @@ export function s3Payload(wire: Wire): Payload {
       fail('InvalidArgument', `${PAYLOAD_HASH_HEADER} cannot be ${quote(mode)}.`);
     // Storing such a body as it is would store its framing.
     if (size !== undefined && size !== plain.size) {
-      wire.refuse(
+      request.refuse(
         'decoded-content-length',
         `needs a STREAMING mode in ${PAYLOAD_HASH_HEADER}`,
         'InvalidRequest',
@@ -80,7 +81,7 @@ export function s3Payload(wire: Wire): Payload {
     return { ...plain, declared: { ...declared, sha256: isHash ? mode.toLowerCase() : undefined } };
   }
   const chain = streaming.signed
-    ? (wire.parts.proof?.chain ??
+    ? (request.parts.proof?.chain ??
       fail('InvalidRequest', 'Signed chunks need a request that is signed with SigV4.'))
     : undefined;
   const receive = (value: string) => {

@@ -12,26 +12,26 @@ import { OBJECT_LOCK } from '../options/object-lock.ts';
 import { xmlOption } from '../options/option.ts';
 import { PUBLIC_ACCESS_BLOCK } from '../options/public-access-block.ts';
 import { REQUESTER_PAYS } from '../options/requester-pays.ts';
+import type { DialectRequest } from '../request.ts';
 import { aclRoutes, grantListReply } from '../routes/acl.ts';
 import { LEGAL_HOLD_ROUTES, RETENTION_ROUTES } from '../routes/amend.ts';
 import { getPolicyStatus, regionOf } from '../routes/buckets.ts';
 import { listBuckets } from '../routes/list-buckets.ts';
 import { COMMON_ROUTES } from '../routes/table.ts';
-import type { Wire } from '../wire.ts';
 import { NOTIFICATION } from './notification.ts';
 
 const ATTRIBUTES = ['ETag', 'Checksum', 'ObjectParts', 'StorageClass', 'ObjectSize'];
 
-async function getObjectAttributes(wire: Wire): Promise<Command> {
-  const { dialect } = wire;
-  const wanted = (wire.take('object-attributes') ?? '').split(',').map((name) => name.trim());
+async function getObjectAttributes(request: DialectRequest): Promise<Command> {
+  const { dialect } = request;
+  const wanted = (request.take('object-attributes') ?? '').split(',').map((name) => name.trim());
   if (!wanted.every((name) => ATTRIBUTES.includes(name)))
-    wire.refuse('object-attributes', `must list some of ${ATTRIBUTES.join(', ')}`);
-  const after = wire.takeNumber('part-number-marker') ?? 0;
-  const limit = Math.min(MAX_PAGE, wire.takeNumber('max-parts') ?? MAX_PAGE);
+    request.refuse('object-attributes', `must list some of ${ATTRIBUTES.join(', ')}`);
+  const after = request.takeNumber('part-number-marker') ?? 0;
+  const limit = Math.min(MAX_PAGE, request.takeNumber('max-parts') ?? MAX_PAGE);
   const input = {
-    versionId: versionIdParam(wire),
-    customerKey: await takeCustomerKey(wire),
+    versionId: versionIdParam(request),
+    customerKey: await takeCustomerKey(request),
     parts: wanted.includes('ObjectParts') ? { after, limit } : undefined,
   };
   return command('GetObjectAttributes', input, ({ version, parts }, { bucket }) => {
@@ -65,10 +65,10 @@ async function getObjectAttributes(wire: Wire): Promise<Command> {
   });
 }
 
-function listS3Buckets(wire: Wire): Command {
-  const { dialect } = wire;
-  const region = wire.param('bucket-region');
-  return listBuckets(wire, {
+function listS3Buckets(request: DialectRequest): Command {
+  const { dialect } = request;
+  const region = request.param('bucket-region');
+  return listBuckets(request, {
     filter: region ? (bucket) => regionOf(dialect, bucket) === region : undefined,
     bucketXml: ({ createdAt, constraint }) => ({
       CreationDate: dialect.timestamp(createdAt),

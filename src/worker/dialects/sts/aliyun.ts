@@ -40,13 +40,13 @@ export const aliyunSts: StsService = {
   unsupported: /^PolicyArns/i,
   maxPolicyLength: 2048,
   reply({ parameters, token, requestId }) {
-    const session = parameters.get('RoleSessionName');
+    const runner = parameters.get('RoleSessionName');
     return jsonReply(200, {
       RequestId: requestId,
       ...(token && {
         AssumedRoleUser: {
-          Arn: `${parameters.get('RoleArn')}/${session}`,
-          AssumedRoleId: `${token.accessKeyId}:${session}`,
+          Arn: `${parameters.get('RoleArn')}/${runner}`,
+          AssumedRoleId: `${token.accessKeyId}:${runner}`,
         },
         Credentials: {
           AccessKeyId: token.accessKeyId,

@@ -33,12 +33,12 @@ function identity({
   token,
 }: StsResult): XmlFields {
   if (action === 'AssumeRole') {
-    const [role, session] = [
+    const [role, runner] = [
       parameters.get('RoleArn')?.split(/[:/]/).at(-1),
       parameters.get('RoleSessionName'),
     ];
-    const Arn = `arn:aws:sts::${account}:assumed-role/${role}/${session}`;
-    return { AssumedRoleUser: { Arn, AssumedRoleId: `${token?.accessKeyId}:${session}` } };
+    const Arn = `arn:aws:sts::${account}:assumed-role/${role}/${runner}`;
+    return { AssumedRoleUser: { Arn, AssumedRoleId: `${token?.accessKeyId}:${runner}` } };
   }
   if (action === 'GetFederationToken') {
     const name = parameters.get('Name');

@@ -8,7 +8,7 @@ import { readThroughOf } from '../../portable/model/mirror.ts';
 import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
 import type { Fields } from '../../portable/signing/message.ts';
-import { type Intent, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
+import { type OperationInput, type OperationName, PERMISSIONS, type Rule } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import { Catalog } from '../catalog/client.ts';
@@ -19,10 +19,9 @@ import type { FoundUpload } from '../catalog/shard/uploads.ts';
 import { registryOf } from '../catalog/stubs.ts';
 import { takeRate } from '../dialects/codecs/params.ts';
 import type { Command } from '../dialects/dialect.ts';
-import type { Wire } from '../dialects/wire.ts';
+import type { DialectRequest } from '../dialects/request.ts';
 import { stampsIn } from '../mirror/stamps.ts';
-import type { Call, Located } from '../operations/call.ts';
-import { describeCopy } from '../operations/copy-description.ts';
+import type { Located, OperationContext } from '../operations/context.ts';
 import { OPERATIONS } from '../operations/index.ts';
 import { originGuard } from '../read-through/guard.ts';
 import { performReadingThrough } from '../read-through/operations.ts';
@@ -31,16 +30,19 @@ import { steadyRate, type Throttle, untilHangUp } from '../stream/pace.ts';
 import { actAs } from './act-as.ts';
 import { edgeFacts } from './address.ts';
 import type { RequestContext } from './context.ts';
-import { type Admission, Gate } from './gate.ts';
-import { admitRequest, byteThrottle, prefetchBytes } from './key-limits.ts';
+import { type Authorization, Gate } from './gate.ts';
+import { applyKeyLimits, byteThrottle } from './key-limits.ts';
 
 const ATTEMPTS = 6;
 
 const notLoaded = (what: string): never =>
   fail('InternalError', `The operation's rule does not load its ${what}.`);
 
-/** Takes one request through the gate and its operation, again if the bucket's settings were out of date. */
-export class Session implements Call {
+/**
+ * Takes one request through the gate and its operation. It starts on the settings and key that the isolate remembers,
+ * and does it all again if they turn out to be out of date.
+ */
+export class OperationRunner implements OperationContext {
   readonly services;
   readonly bucketName;
   readonly key;
@@ -49,7 +51,7 @@ export class Session implements Call {
   readonly rate;
   readonly #context: RequestContext;
   readonly #operation: OperationName;
-  readonly #input: Intent;
+  readonly #input: OperationInput;
   readonly #expectedOwner: string | undefined;
   readonly #actingFor: string | undefined;
   readonly #gate: Gate;
@@ -57,24 +59,29 @@ export class Session implements Call {
   #isFresh = false;
   /** Looked up beside the key. It serves the first attempt only. */
   #preloadedUpload: FoundUpload | undefined;
-  #admission: Admission | undefined;
+  #authorization: Authorization | undefined;
   #source: Located | undefined;
   #incoming: Incoming | undefined;
 
   /** `headers` are the request's own, also for a form. */
-  constructor(context: RequestContext, wire: Wire, { operation, input }: Command, headers: Fields) {
-    context.requester.pays = wire.take('request-payer')?.toLowerCase() === 'requester';
+  constructor(
+    context: RequestContext,
+    dialectRequest: DialectRequest,
+    { operation, input }: Command,
+    headers: Fields,
+  ) {
+    context.requester.pays = dialectRequest.take('request-payer')?.toLowerCase() === 'requester';
     this.#context = context;
     this.#operation = operation;
     this.#input = input;
-    this.#expectedOwner = wire.take('expected-bucket-owner');
-    this.#actingFor = wire.takeNamed(ACCOUNT_HEADER);
+    this.#expectedOwner = dialectRequest.take('expected-bucket-owner');
+    this.#actingFor = dialectRequest.takeNamed(ACCOUNT_HEADER);
     this.#gate = new Gate(context.requester, this);
     this.services = context.services;
     this.lease = context.lease;
-    this.bucketName = wire.bucket;
-    this.key = wire.key;
-    this.rate = takeRate(wire);
+    this.bucketName = dialectRequest.bucket;
+    this.key = dialectRequest.key;
+    this.rate = takeRate(dialectRequest);
     this.stamps = stampsIn(headers);
   }
 
@@ -96,23 +103,23 @@ export class Session implements Call {
   }
 
   get guard(): WriteConditions {
-    return this.#admission?.guard ?? notLoaded('guard');
+    return this.#authorization?.guard ?? notLoaded('guard');
   }
 
   get target(): Located {
-    return this.#admission?.target ?? notLoaded('object');
+    return this.#authorization?.target ?? notLoaded('object');
   }
 
   get source(): Located {
     return this.#source ?? notLoaded('source');
   }
 
-  get upload(): Call['upload'] {
-    return this.#admission?.upload ?? notLoaded('upload');
+  get upload(): OperationContext['upload'] {
+    return this.#authorization?.upload ?? notLoaded('upload');
   }
 
   get charged(): boolean {
-    return this.#admission?.charged ?? false;
+    return this.#authorization?.charged ?? false;
   }
 
   async run(): Promise<unknown> {
@@ -121,7 +128,7 @@ export class Session implements Call {
     if (this.#actingFor) await actAs(this.#context, this.#actingFor);
     if (rule.on === 'account') {
       await this.#renewKey('recent');
-      await this.#applyKeyLimits();
+      await applyKeyLimits(this, this.#input, undefined);
       // There are no bucket settings here to say so.
       const tokenId = this.principal?.tokenId;
       if (tokenId && (await registryOf(this.services.env)('isTokenRevoked', tokenId))) tokenRevoked();
@@ -129,7 +136,7 @@ export class Session implements Call {
       return perform();
     }
     await (rule.cached ? this.#recall() : this.#refresh('recent'));
-    await this.#applyKeyLimits();
+    await applyKeyLimits(this, this.#input, this.bucket);
     for (let attempt = 1; ; attempt++) {
       try {
         await this.#admit();
@@ -151,7 +158,7 @@ export class Session implements Call {
 
   readonly client = (): ClientPlace => edgeFacts(this.#context.request);
 
-  describeRequest(): ReturnType<Call['describeRequest']> {
+  describeRequest(): ReturnType<OperationContext['describeRequest']> {
     const { id, requester } = this.#context;
     return { id, sourceIp: requester.sourceIp, method: requester.method, operation: this.#operation };
   }
@@ -177,8 +184,8 @@ export class Session implements Call {
     return this.#gate.mayInspect(this.bucket, key, object);
   }
 
-  admitToBucket(bucket: BucketSettings, operation: OperationName, intent: Intent): Promise<unknown> {
-    return this.#gate.admit(operation, this.#catalogOf(bucket), '', intent);
+  admitToBucket(bucket: BucketSettings, operation: OperationName, input: OperationInput): Promise<unknown> {
+    return this.#gate.admit(operation, this.#catalogOf(bucket), '', input);
   }
 
   throttles(rate?: number): Throttle[] {
@@ -227,21 +234,6 @@ export class Session implements Call {
     this.#isFresh = true;
   }
 
-  /** A limited key asks its Durable Object. The KMS keys that a write will need are fetched meanwhile. */
-  async #applyKeyLimits(): Promise<void> {
-    const { principal } = this;
-    if (!principal?.requestsPerSecond && !principal?.bytesPerSecond) return;
-    const { env, directory } = this.services;
-    const bucket = this.#catalog?.bucket;
-    const { description } = this.#input;
-    const mode = description && (description.encryption ?? bucket?.encryption)?.mode;
-    await Promise.all([
-      admitRequest(env, principal),
-      this.#input.payload && prefetchBytes(env, principal),
-      bucket && (mode === 'kms' || mode === 'double') && directory.kmsKeys(bucket.owner, 'any'),
-    ]);
-  }
-
   async #findUpload(): Promise<FoundUpload | undefined> {
     const { directory } = this.services;
     const { bucket, key } = this;
@@ -257,28 +249,18 @@ export class Session implements Call {
   }
 
   async #admit(): Promise<void> {
-    const input = this.#input;
-    const { source, description, replaceTags } = input;
-    let intent = input;
-    if (source) {
-      const from = this.#catalogOf(await this.services.directory.freshBucket(source.bucket));
-      const admitToSource = (read: OperationName) =>
-        this.#gate.admit(read, from, source.key, { versionId: source.versionId }, source.expectedOwner);
-      this.#source = (await admitToSource('GetObject')).target;
-      const copied = this.source.version.object;
-      if (description) {
-        // What a copy carries over is decided on as if the request had said it.
-        intent = { ...input, description: describeCopy(description, copied, input) };
-        if (!replaceTags && copied.tags.length) await admitToSource('GetObjectTagging');
-      }
+    let input = this.#input;
+    if (input.source) {
+      const from = this.#catalogOf(await this.services.directory.freshBucket(input.source.bucket));
+      ({ source: this.#source, input } = await this.#gate.admitSource(from, input.source, input));
     }
     const rule: Rule = PERMISSIONS[this.#operation];
     const upload = rule.on === 'upload' ? await this.#findUpload() : undefined;
-    this.#admission = await this.#gate.admit(
+    this.#authorization = await this.#gate.admit(
       this.#operation,
       this.catalog,
       this.key,
-      intent,
+      input,
       this.#expectedOwner,
       upload,
     );

@@ -2,7 +2,7 @@ import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { OriginObject } from '../../portable/model/import.ts';
 import type { Attributes, ObjectVersion, Pair, WriteConditions } from '../../portable/model/object.ts';
 import type { Blocks, Payload } from '../../portable/model/payload.ts';
-import type { Intent, OperationName } from '../access/permissions.ts';
+import type { OperationInput, OperationName } from '../access/permissions.ts';
 import type { Principal } from '../access/principal.ts';
 import type { ClientPlace } from '../blobs/regions.ts';
 import type { Catalog } from '../catalog/client.ts';
@@ -30,7 +30,7 @@ export interface Located extends Found {
 }
 
 /** A request that has passed the gate, as an operation sees it. */
-export interface Call {
+export interface OperationContext {
   readonly services: Services;
   readonly principal: Principal | undefined;
   readonly bucketName: string;
@@ -57,7 +57,7 @@ export interface Call {
   /** Whether the caller may be told an object's size and digests. */
   mayInspect(key: string, object: Attributes | undefined): boolean;
   /** Decides another operation on a bucket, for a request that turns out to be one. Throws if it is not allowed. */
-  admitToBucket(bucket: BucketSettings, operation: OperationName, intent: Intent): Promise<unknown>;
+  admitToBucket(bucket: BucketSettings, operation: OperationName, input: OperationInput): Promise<unknown>;
   /** Decides the request again, on fresh settings. */
   decideAgain(): Promise<void>;
   client(): ClientPlace;
@@ -70,8 +70,11 @@ export interface Call {
 }
 
 /** For a body that no shard will vouch for: a client that sends it slowly must not keep a right that it lost. */
-export async function readAdmitted<Value>(call: Call, input: { read(): Promise<Value> }): Promise<Value> {
+export async function readAdmitted<Value>(
+  context: OperationContext,
+  input: { read(): Promise<Value> },
+): Promise<Value> {
   const value = await input.read();
-  await call.decideAgain();
+  await context.decideAgain();
   return value;
 }

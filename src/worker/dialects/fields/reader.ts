@@ -1,16 +1,13 @@
-import { parseWholeNumber, quote } from '../../portable/lib/text.ts';
-import { type ErrorKind, fail } from '../../portable/model/errors.ts';
-import type { Pair } from '../../portable/model/object.ts';
-import type { Message, Proof } from '../../portable/signing/message.ts';
-import type { OperationName } from '../access/permissions.ts';
-import type { Lease } from '../stream/budget.ts';
-import type { RequestBody } from '../stream/request-body.ts';
-import type { Dialect } from './dialect.ts';
-import { gatherFields } from './fields/gather.ts';
-import { type Field, type Place, verdictOn } from './fields/rules.ts';
-import type { Role } from './roles.ts';
-
-export { CONTENT_HEADER, STAMPS_HEADER } from './fields/gather.ts';
+import { parseWholeNumber, quote } from '../../../portable/lib/text.ts';
+import { type ErrorKind, fail } from '../../../portable/model/errors.ts';
+import type { Pair } from '../../../portable/model/object.ts';
+import type { Message, Proof } from '../../../portable/signing/message.ts';
+import type { OperationName } from '../../access/permissions.ts';
+import type { Lease } from '../../stream/budget.ts';
+import type { RequestBody } from '../../stream/request-body.ts';
+import type { Role } from '../roles.ts';
+import { gatherFields, type Vocabulary } from './gather.ts';
+import { type Field, type FieldHabits, type Place, verdictOn } from './rules.ts';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
 const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/;
@@ -21,7 +18,7 @@ export function checkHeaderText(name: string, value: string): string {
     : value;
 }
 
-export interface WireParts {
+export interface RequestParts<Dialect> {
   dialect: Dialect;
   message: Message;
   /** Absent for an anonymous request. */
@@ -34,16 +31,16 @@ export interface WireParts {
 
 /**
  * A request, as its dialect reads it. A route takes the dialect's headers, which may also stand in the query, and
- * `finish` deals with those that are left. fields/rules.ts says what becomes of each.
+ * `finish` deals with those that are left. rules.ts says what becomes of each.
  */
-export class Wire {
+export class FieldReader<Dialect extends Vocabulary & { fields: FieldHabits }> {
   readonly dialect: Dialect;
-  readonly parts: WireParts;
+  readonly parts: RequestParts<Dialect>;
   readonly #fields: ReadonlyMap<string, Field>;
   readonly #unread: Set<Field>;
   readonly #hidden: string[] = [];
 
-  constructor(parts: WireParts) {
+  constructor(parts: RequestParts<Dialect>) {
     this.dialect = parts.dialect;
     this.parts = parts;
     this.#fields = gatherFields(parts.dialect, parts.message, parts.proof);

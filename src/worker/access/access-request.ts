@@ -1,12 +1,12 @@
 import type { Meter } from '../../portable/lib/wildcard.ts';
 import type { BucketSettings } from '../../portable/model/bucket.ts';
 import type { Attributes, Facts, Pair, Upload } from '../../portable/model/object.ts';
-import type { Intent } from './permissions.ts';
+import type { OperationInput } from './permissions.ts';
 import type { Variant } from './privileges.ts';
 import type { Requester } from './requester.ts';
 
 /** All that one decision depends on. */
-export interface Situation {
+export interface AccessRequest {
   requester: Requester;
   meter: Meter;
   bucketName: string;
@@ -14,7 +14,7 @@ export interface Situation {
   bucket?: BucketSettings;
   /** The key, or the prefix of a listing. */
   name: string;
-  intent: Intent;
+  input: OperationInput;
   variant?: Variant;
   /** What is stored under the key, if it has been loaded. */
   object?: Attributes;
