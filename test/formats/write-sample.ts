@@ -174,6 +174,21 @@ async function versions(sample) {
   sample.expect(['s3', 'GET', VERSIONED, sub('location')], { contains: ['>europe<'] });
 }
 
+/** Two versions that share their bytes, of which the first has been deleted, and what newer requests record. */
+async function sharedBytes(sample) {
+  const { gateway } = sample;
+  const [bucket, target] = ['shared', 'shared/k'];
+  await gateway.ok('cos', 'PUT', bucket, { host: `${bucket}.cos.ap-beijing.myqcloud.com` });
+  sample.expect(['cos', 'GET', bucket, sub('location')], { contains: ['>ap-beijing<'] });
+  await gateway.setVersioning(bucket, 'Enabled');
+  const { body, reply } = await sample.put('s3', target, 100, { 'x-amz-sdk-checksum-algorithm': 'XXHASH3' });
+  const redirect = { 'x-amz-website-redirect-location': '/elsewhere' };
+  await gateway.ok('s3', 'PUT', target, { headers: { 'x-amz-copy-source': target, ...redirect }, body: '' });
+  await gateway.ok('s3', 'DELETE', target, { query: { versionId: reply.headers['x-amz-version-id'] } });
+  sample.holds(target, body, {}, redirect);
+  sample.expect(['s3', 'GET', bucket], { contains: ['>XXHASH3<'] });
+}
+
 async function settings(sample) {
   await sample.gateway.ok('s3', 'PUT', SETTINGS);
   const deny = {
@@ -235,7 +250,17 @@ async function unfinished(sample) {
 export async function writeSample(gateway) {
   const sample = new Sample(gateway);
   await gateway.ok('s3', 'PUT', PLAIN);
-  for (const write of [packed, accounts, objects, encrypted, versions, settings, readThrough, links])
+  for (const write of [
+    packed,
+    accounts,
+    objects,
+    encrypted,
+    versions,
+    sharedBytes,
+    settings,
+    readThrough,
+    links,
+  ])
     await write(sample);
   await access(sample);
   const owed = await unfinished(sample);
