@@ -3,7 +3,7 @@ import type { BucketChange, BucketSettings } from '../../portable/model/bucket.t
 import { isKind } from '../../portable/model/errors.ts';
 import { type BucketUsage, changedQuota, limitsReached, sumUsages } from '../../portable/model/usage.ts';
 import { Catalog } from '../catalog/client.ts';
-import type { ShardUsage } from '../catalog/shard/usage.ts';
+import type { ShardUsage } from '../catalog/shard/usage/usage.ts';
 import { meterOf, registryOf } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
 import { usageOfShards } from '../operations/usage.ts';

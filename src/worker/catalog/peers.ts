@@ -5,7 +5,7 @@ import type { Quota } from '../../portable/model/usage.ts';
 import { stubsFor } from './addresses.ts';
 import type { InputOf, OutputOf } from './rpc.ts';
 import type { senderIn } from './sender.ts';
-import type { recountLink } from './shard/link-budget.ts';
+import type { recountLink } from './shard/links/budget.ts';
 import type { FoundUpload, UploadQuery } from './shard/uploads.ts';
 
 export { journalAt } from './addresses.ts';

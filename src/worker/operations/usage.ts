@@ -1,6 +1,6 @@
 import { sumUsages, type Usage } from '../../portable/model/usage.ts';
 import type { Catalog } from '../catalog/client.ts';
-import type { ShardUsage } from '../catalog/shard/usage.ts';
+import type { ShardUsage } from '../catalog/shard/usage/usage.ts';
 import type { OperationContext } from './context.ts';
 
 /** Each call to a shard that is still counting takes it a page further. */

@@ -5,7 +5,7 @@ import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { GatewayError, isKind, isRefusal } from '../../portable/model/errors.ts';
 import type { CopyOutcome, ImportState, QueuedCopy } from '../../portable/model/import.ts';
 import { Catalog } from '../catalog/client.ts';
-import type { ImporterApi } from '../catalog/shard/import-jobs.ts';
+import type { ImporterApi } from '../catalog/shard/read-through/import-jobs.ts';
 import { OriginError } from '../mirror/origin.ts';
 import { type Env, servicesOf } from '../operations/services.ts';
 import { DAMAGED } from './checks.ts';

@@ -1,14 +1,14 @@
 import { backlog, retryDeliveries } from './destinations.ts';
-import { recountLink } from './link-budget.ts';
-import { cancelReservation, useOfLinks } from './link-use.ts';
+import { recountLink } from './links/budget.ts';
+import { cancelReservation, useOfLinks } from './links/use.ts';
 import { listObjects, listUploads, listVersions } from './listing.ts';
 import { takeOverKey } from './mirrors/owing.ts';
 import { mirrorStatus } from './mirrors/status.ts';
 import { amend, append, commit, find, findTags, precheck, remove } from './objects.ts';
-import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through-calls.ts';
+import { READ_THROUGH_READS, READ_THROUGH_WRITES } from './read-through/calls.ts';
 import { redescribe } from './redescribe.ts';
 import { abortUpload, commitPart, completeUpload, findUpload, listParts, startUpload } from './uploads.ts';
-import { usage } from './usage.ts';
+import { usage } from './usage/usage.ts';
 
 export const READS = {
   find,

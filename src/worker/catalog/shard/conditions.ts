@@ -5,8 +5,8 @@ import {
   type Version,
   type WriteConditions,
 } from '../../../portable/model/object.ts';
+import { isLeftToOrigin } from './read-through/tombstones.ts';
 import type { Store } from './store.ts';
-import { isLeftToOrigin } from './tombstones.ts';
 
 /** The ETag of the origin's object, if the key is left to the origin. The Worker has asked for it. */
 function etagAtOrigin(store: Store, key: string, conditions: WriteConditions): string | undefined {

@@ -6,7 +6,7 @@ import { hasOwnBlob, type Piece } from '../../../portable/model/object.ts';
 import { blobName, packName, parseBlobName, parsePackName } from '../../blobs/names.ts';
 import { deleteBlobs, retrying } from '../../blobs/r2.ts';
 import { type Database, fromJson } from '../database.ts';
-import { packByBlob, type Released, releasePacked } from './packs.ts';
+import { packByBlob, type Released, releasePacked } from './packs/packs.ts';
 import { pieceById } from './pieces.ts';
 
 /** More than the slowest upload allowed: 5 GiB at the lowest traffic limit takes 15 hours. */

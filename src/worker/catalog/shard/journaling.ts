@@ -3,10 +3,10 @@ import { MINUTE } from '../../../portable/lib/time.ts';
 import { parseSettings } from '../../../portable/model/settings.ts';
 import type { Database, Statement } from '../database.ts';
 import type { Journal } from '../journal/journal.ts';
-import { heldBytes } from './hold.ts';
 import type { Job } from './jobs.ts';
 import { firstSchedule, type MaintenanceHost } from './maintenance.ts';
-import { recountUsage } from './usage.ts';
+import { heldBytes } from './packs/hold.ts';
+import { recountUsage } from './usage/usage.ts';
 
 /** Well under `GRACE`, the least time between the change that drops a blob and the blob's deletion. */
 const MOST_LAG = 5 * MINUTE;

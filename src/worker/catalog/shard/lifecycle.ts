@@ -13,8 +13,8 @@ import type { Upload, Version } from '../../../portable/model/object.ts';
 import { lockOn } from '../../../portable/model/retention.ts';
 import { afterExpiry } from './changes.ts';
 import { isDelivered } from './mirrors/status.ts';
+import { addTombstone } from './read-through/tombstones.ts';
 import type { Store } from './store.ts';
-import { addTombstone } from './tombstones.ts';
 import { dropUpload } from './uploads.ts';
 import {
   addVersion,

@@ -6,13 +6,13 @@ import { nextMidnight } from '../../../portable/model/lifecycle.ts';
 import { parseSettings } from '../../../portable/model/settings.ts';
 import { shardPrefix } from '../../blobs/names.ts';
 import { r2Bucket } from '../../blobs/r2.ts';
-import { compactPacks } from './compaction.ts';
 import { collectGarbage, nextGarbageAt, sweep, WATERMARK_TRAIL } from './garbage.ts';
-import type { Hold } from './hold.ts';
 import type { Job } from './jobs.ts';
 import { LIFECYCLE_START, type LifecycleCursor, lifecycleStep } from './lifecycle.ts';
-import { type PackHost, packHeld } from './packing.ts';
-import { nextCompactionAt } from './packs.ts';
+import { compactPacks } from './packs/compaction.ts';
+import type { Hold } from './packs/hold.ts';
+import { type PackHost, packHeld } from './packs/packing.ts';
+import { nextCompactionAt } from './packs/packs.ts';
 import type { Store } from './store.ts';
 
 const STEPS_A_PASS = 20;

@@ -30,12 +30,12 @@ import {
   beforeRemoval,
 } from './changes.ts';
 import { checkConditions, checkFinalSize } from './conditions.ts';
-import { chargeWrite } from './link-use.ts';
+import { chargeWrite } from './links/use.ts';
 import { replicationOf } from './mirrors/status.ts';
 import { keepReceipt, pieceById, piecesIn, placePiece, recordPiece } from './pieces.ts';
-import { checkQuota } from './quota.ts';
+import { addTombstone, isLeftToOrigin } from './read-through/tombstones.ts';
 import type { Store } from './store.ts';
-import { addTombstone, isLeftToOrigin } from './tombstones.ts';
+import { checkQuota } from './usage/quota.ts';
 import {
   addVersion,
   displacedBy,

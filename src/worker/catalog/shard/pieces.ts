@@ -4,7 +4,7 @@ import { DAY, MINUTE, SECOND } from '../../../portable/lib/time.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { Content, Piece, PlacedPiece } from '../../../portable/model/object.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
-import { locate } from './packs.ts';
+import { locate } from './packs/packs.ts';
 import { heldUntil } from './read-holds.ts';
 import type { Store } from './store.ts';
 

@@ -13,7 +13,6 @@ import { bucketOf, journalAt, meterOf, shardAt } from '../peers.ts';
 import { answer, type CatalogEnv, invoke } from '../rpc.ts';
 import type { Stamp } from '../stamp.ts';
 import { GROWING, READS, WRITES } from './calls.ts';
-import { Capacity } from './capacity.ts';
 import {
   adoptDestinations,
   destinationsOf,
@@ -23,13 +22,10 @@ import {
 } from './destinations.ts';
 import { nextGarbageAt, WATERMARK_TRAIL } from './garbage.ts';
 import { GroupCommit } from './group-commit.ts';
-import { Hold } from './hold.ts';
-import { type ImporterApi, importJobs } from './import-jobs.ts';
-import { forgetOrigin } from './imports.ts';
 import { type Job, nextJobAt, runDueJobs } from './jobs.ts';
 import { beforeEachFlush, heldStatements, onceJournaled, reconcileRecords } from './journaling.ts';
 import { KeyCheck } from './key-check.ts';
-import { BudgetKeeper } from './link-budget.ts';
+import { BudgetKeeper } from './links/budget.ts';
 import {
   AFTER_FAILURE,
   firstSchedule,
@@ -39,13 +35,17 @@ import {
   type Schedule,
 } from './maintenance.ts';
 import { awaitLastUploads, checkNoUploadOwed, delivered } from './mirrors/status.ts';
+import { Hold } from './packs/hold.ts';
 import { GRACE, pieceNow, piecesAfter, piecesIn, receiptOf } from './pieces.ts';
-import { checkQuota, UsageReporter } from './quota.ts';
 import { type ContentHold, holdContent } from './read-holds.ts';
+import { type ImporterApi, importJobs } from './read-through/import-jobs.ts';
+import { forgetOrigin } from './read-through/imports.ts';
 import { MIGRATIONS } from './schema.ts';
 import type { Store } from './store.ts';
 import { deleteUnclaimed, listUnclaimed, type PageQuery } from './unclaimed.ts';
-import { countingJob } from './usage.ts';
+import { Capacity } from './usage/capacity.ts';
+import { checkQuota, UsageReporter } from './usage/quota.ts';
+import { countingJob } from './usage/usage.ts';
 
 interface Identity {
   bucket: BucketSettings;

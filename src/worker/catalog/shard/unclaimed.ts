@@ -8,9 +8,9 @@ import { readPackIndex } from '../../blobs/pack.ts';
 import { deleteBlobs, retrying } from '../../blobs/r2.ts';
 import type { Database } from '../database.ts';
 import { type Blobs, recordedBinding } from './garbage.ts';
-import { isHeld } from './hold.ts';
 import { blobsOf, type MaintenanceHost } from './maintenance.ts';
-import { locate } from './packs.ts';
+import { isHeld } from './packs/hold.ts';
+import { locate } from './packs/packs.ts';
 import { pieceById } from './pieces.ts';
 
 /** A page ends after the blob that brings it to this many objects. */

@@ -12,11 +12,11 @@ import type {
 } from '../../../portable/model/object.ts';
 import type { Database } from '../database.ts';
 import { checkSize } from './conditions.ts';
-import { Counters } from './counters.ts';
-import { chargeCompletion, chargeUpload, refundUpload } from './link-use.ts';
+import { chargeCompletion, chargeUpload, refundUpload } from './links/use.ts';
 import { precheck, publish, type Receipt, type Write } from './objects.ts';
 import { discardContent, discardPart, keepReceipt, placePiece, receiptOf, recordPiece } from './pieces.ts';
 import type { Store } from './store.ts';
+import { Counters } from './usage/counters.ts';
 
 interface Named {
   key: string;

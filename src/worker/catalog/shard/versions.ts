@@ -12,13 +12,13 @@ import {
 } from '../../../portable/model/object.ts';
 import { checkUnlocked } from '../../../portable/model/retention.ts';
 import { type Database, fromJson, toJson } from '../database.ts';
-import { Counters, countedOf } from './counters.ts';
 import { isPinned, markOlderVersion } from './mirrors/pins.ts';
 import { discardContent } from './pieces.ts';
-import { checkQuota } from './quota.ts';
+import { addTombstone } from './read-through/tombstones.ts';
 import { isContentShared } from './shared-content.ts';
 import type { Store } from './store.ts';
-import { addTombstone } from './tombstones.ts';
+import { Counters, countedOf } from './usage/counters.ts';
+import { checkQuota } from './usage/quota.ts';
 
 export interface VersionRow {
   key: string;

@@ -1,17 +1,17 @@
 // Writing held pieces to R2 as packs.
-import { type Bytes, MiB, toHex } from '../../../portable/lib/bytes.ts';
-import { hash } from '../../../portable/lib/hash.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import { newWriteId } from '../../../portable/model/ids.ts';
-import type { PackBlob, Segment } from '../../../portable/model/object.ts';
-import { packName } from '../../blobs/names.ts';
-import { encodePack, PACK_FORMAT, type PackEntry } from '../../blobs/pack.ts';
-import { retrying } from '../../blobs/r2.ts';
-import type { Database } from '../database.ts';
-import type { Blobs } from './garbage.ts';
+import { type Bytes, MiB, toHex } from '../../../../portable/lib/bytes.ts';
+import { hash } from '../../../../portable/lib/hash.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import { newWriteId } from '../../../../portable/model/ids.ts';
+import type { PackBlob, Segment } from '../../../../portable/model/object.ts';
+import { packName } from '../../../blobs/names.ts';
+import { encodePack, PACK_FORMAT, type PackEntry } from '../../../blobs/pack.ts';
+import { retrying } from '../../../blobs/r2.ts';
+import type { Database } from '../../database.ts';
+import type { Blobs } from '../garbage.ts';
+import type { Store } from '../store.ts';
 import { AMONG_IDS, type Hold, heldRows } from './hold.ts';
 import { type Pack, releasePacked, savePack } from './packs.ts';
-import type { Store } from './store.ts';
 
 /** A pack is built, and later compacted, in memory. */
 const LARGEST_PACK = { bytes: 4 * MiB, pieces: 1024 };

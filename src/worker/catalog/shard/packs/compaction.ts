@@ -1,10 +1,11 @@
 // Rewriting packs without the bytes of deleted objects.
-import { toHex } from '../../../portable/lib/bytes.ts';
-import { hash } from '../../../portable/lib/hash.ts';
-import { HOUR } from '../../../portable/lib/time.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import { packName } from '../../blobs/names.ts';
-import { indexOfPack, type PackEntry, readPack } from '../../blobs/pack.ts';
+import { toHex } from '../../../../portable/lib/bytes.ts';
+import { hash } from '../../../../portable/lib/hash.ts';
+import { HOUR } from '../../../../portable/lib/time.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import { packName } from '../../../blobs/names.ts';
+import { indexOfPack, type PackEntry, readPack } from '../../../blobs/pack.ts';
+import { GRACE } from '../pieces.ts';
 import { type PackHost, putPack } from './packing.ts';
 import {
   covers,
@@ -17,7 +18,6 @@ import {
   packsDue,
   savePack,
 } from './packs.ts';
-import { GRACE } from './pieces.ts';
 
 /** Few, since held pieces wait for the same alarm. */
 const PACKS_A_PASS = 8;

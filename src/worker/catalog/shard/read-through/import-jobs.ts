@@ -1,19 +1,19 @@
 // The background work of a read-through bucket. The Importer entrypoint does it, so that no object's bytes pass
 // through the shard, and these jobs say when and keep the results.
-import { messageOf } from '../../../portable/lib/text.ts';
-import { backoff, SECOND } from '../../../portable/lib/time.ts';
-import type { BucketSettings } from '../../../portable/model/bucket.ts';
+import { messageOf } from '../../../../portable/lib/text.ts';
+import { backoff, SECOND } from '../../../../portable/lib/time.ts';
+import type { BucketSettings } from '../../../../portable/model/bucket.ts';
 import {
   type CopyOutcome,
   type ImportState,
   isRunning,
   type QueuedCopy,
-} from '../../../portable/model/import.ts';
-import { readThroughOf } from '../../../portable/model/mirror.ts';
+} from '../../../../portable/model/import.ts';
+import { readThroughOf } from '../../../../portable/model/mirror.ts';
+import type { Job } from '../jobs.ts';
+import type { Store } from '../store.ts';
 import { dueCopies, nextCopyAt, settleCopy } from './copy-queue.ts';
 import { importOf } from './imports.ts';
-import type { Job } from './jobs.ts';
-import type { Store } from './store.ts';
 
 const NEVER = Number.POSITIVE_INFINITY;
 const COPIES_A_TURN = 100;

@@ -1,7 +1,7 @@
 // Which keys a read-through bucket leaves to its origin: those with no version here and no tombstone.
-import { pastPrefix } from '../../../portable/lib/order.ts';
-import { readThroughOf } from '../../../portable/model/mirror.ts';
-import type { Store } from './store.ts';
+import { pastPrefix } from '../../../../portable/lib/order.ts';
+import { readThroughOf } from '../../../../portable/model/mirror.ts';
+import type { Store } from '../store.ts';
 
 export const isLeftToOrigin = ({ db, bucket }: Store, key: string): boolean =>
   readThroughOf(bucket, key) !== undefined &&

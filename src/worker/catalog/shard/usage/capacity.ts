@@ -1,7 +1,7 @@
-import { SECOND } from '../../../portable/lib/time.ts';
-import type { BucketSettings } from '../../../portable/model/bucket.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import type { Database } from '../database.ts';
+import { SECOND } from '../../../../portable/lib/time.ts';
+import type { BucketSettings } from '../../../../portable/model/bucket.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import type { Database } from '../../database.ts';
 
 /** A Durable Object holds 10 GB, and then refuses the rows that even a delete must write. */
 const FULL = 9_500_000_000;

@@ -1,9 +1,14 @@
 // The `copies` table: the origin's objects that wait to be copied in the background, and those that could not be.
-import { backoff, HOUR, SECOND } from '../../../portable/lib/time.ts';
-import type { CopyOutcome, CopyProgress, ImportProblem, QueuedCopy } from '../../../portable/model/import.ts';
-import { type Database, fromJson } from '../database.ts';
-import { discardContent } from './pieces.ts';
-import type { Store } from './store.ts';
+import { backoff, HOUR, SECOND } from '../../../../portable/lib/time.ts';
+import type {
+  CopyOutcome,
+  CopyProgress,
+  ImportProblem,
+  QueuedCopy,
+} from '../../../../portable/model/import.ts';
+import { type Database, fromJson } from '../../database.ts';
+import { discardContent } from '../pieces.ts';
+import type { Store } from '../store.ts';
 import { isLeftToOrigin } from './tombstones.ts';
 
 const ATTEMPTS = 5;

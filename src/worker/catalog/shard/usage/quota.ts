@@ -1,13 +1,13 @@
 // A shard's part in quotas: it refuses uploads once one is reached, and tells the account's meter what it holds.
-import { backoff, MINUTE, SECOND } from '../../../portable/lib/time.ts';
-import type { BucketSettings } from '../../../portable/model/bucket.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import { type Amount, QUOTA_SCOPES, quotaOf } from '../../../portable/model/usage.ts';
-import type { Database } from '../database.ts';
-import type { UsageReport } from '../meter.ts';
+import { backoff, MINUTE, SECOND } from '../../../../portable/lib/time.ts';
+import type { BucketSettings } from '../../../../portable/model/bucket.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import { type Amount, QUOTA_SCOPES, quotaOf } from '../../../../portable/model/usage.ts';
+import type { Database } from '../../database.ts';
+import type { UsageReport } from '../../meter.ts';
+import type { Job } from '../jobs.ts';
+import type { Store } from '../store.ts';
 import { Counters } from './counters.ts';
-import type { Job } from './jobs.ts';
-import type { Store } from './store.ts';
 
 const REPORT_AFTER = SECOND;
 

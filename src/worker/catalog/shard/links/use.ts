@@ -1,10 +1,10 @@
 // What each link has stored in this shard. It changes in the transaction that stores, so it is never wrong.
-import { DAY, HOUR, MINUTE, SECOND } from '../../../portable/lib/time.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import { idFloor } from '../../../portable/model/ids.ts';
-import type { Amount, Charge, LinkUse } from '../../../portable/model/link.ts';
-import { keepReceipt, receiptOf } from './pieces.ts';
-import type { Store } from './store.ts';
+import { DAY, HOUR, MINUTE, SECOND } from '../../../../portable/lib/time.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import { idFloor } from '../../../../portable/model/ids.ts';
+import type { Amount, Charge, LinkUse } from '../../../../portable/model/link.ts';
+import { keepReceipt, receiptOf } from '../pieces.ts';
+import type { Store } from '../store.ts';
 
 /** As long as `putgate link list --all` shows an expired link. */
 const KEPT_AFTER_EXPIRY = 30 * DAY;

@@ -1,11 +1,11 @@
 // Reading a shard's usage, and counting once, a page at a time, the rows that were written before it had counters.
-import type { Usage } from '../../../portable/model/usage.ts';
-import { type Database, fromJson } from '../database.ts';
+import type { Usage } from '../../../../portable/model/usage.ts';
+import { type Database, fromJson } from '../../database.ts';
+import type { Job } from '../jobs.ts';
+import type { Store } from '../store.ts';
+import { partCount } from '../uploads.ts';
+import type { Summary } from '../versions.ts';
 import { type CountCursor, Counters } from './counters.ts';
-import type { Job } from './jobs.ts';
-import type { Store } from './store.ts';
-import { partCount } from './uploads.ts';
-import type { Summary } from './versions.ts';
 
 const VERSIONS_A_STEP = 5000;
 /** Each can have 10,000 parts. */

@@ -1,12 +1,12 @@
 // Committing a copy of an origin's object, whole or a piece at a time.
-import { fail } from '../../../portable/model/errors.ts';
-import type { CopyProgress } from '../../../portable/model/import.ts';
-import type { Piece, StoredObject } from '../../../portable/model/object.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import type { CopyProgress } from '../../../../portable/model/import.ts';
+import type { Piece, StoredObject } from '../../../../portable/model/object.ts';
+import { commit, publish } from '../objects.ts';
+import { keepReceipt, recordPiece } from '../pieces.ts';
+import type { Store } from '../store.ts';
 import { copyRow, dropCopy, progressOf } from './copy-queue.ts';
 import { copyCounts } from './imports.ts';
-import { commit, publish } from './objects.ts';
-import { keepReceipt, recordPiece } from './pieces.ts';
-import type { Store } from './store.ts';
 import { isLeftToOrigin } from './tombstones.ts';
 
 const overtaken = (): never => fail('OperationAborted', 'The key was written, deleted or copied meanwhile.');

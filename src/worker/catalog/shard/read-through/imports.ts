@@ -1,5 +1,5 @@
 // A shard's part in an import. The first shard also keeps the import's state.
-import { randomId } from '../../../portable/model/ids.ts';
+import { randomId } from '../../../../portable/model/ids.ts';
 import {
   type Comparison,
   type CopyCounts,
@@ -7,13 +7,13 @@ import {
   type ImportState,
   isRunning,
   type OriginEntry,
-} from '../../../portable/model/import.ts';
-import { isOriginCopy } from '../../../portable/model/object.ts';
-import type { Database } from '../database.ts';
+} from '../../../../portable/model/import.ts';
+import { isOriginCopy } from '../../../../portable/model/object.ts';
+import type { Database } from '../../database.ts';
+import type { Store } from '../store.ts';
+import { latestVersion } from '../versions.ts';
 import { copyRow, dropCopies, dropCopy, recordProblem } from './copy-queue.ts';
-import type { Store } from './store.ts';
 import { isLeftToOrigin } from './tombstones.ts';
-import { latestVersion } from './versions.ts';
 
 const CHANGED = 'It was changed at the origin after it was copied. Upload the version that you want to keep.';
 const STILL_MISSING = 'The origin lists it, and it was not there to copy or was added during the import.';

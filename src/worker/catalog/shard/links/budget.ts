@@ -1,10 +1,10 @@
 // Keeps a link within its budget across the shards of a bucket. One shard is the link's keeper: just before a
 // commit, the Worker asks it to set the write's share aside. The keeper knows an upper bound of the link's use.
 // Only when that bound leaves no room does it ask every shard for the truth, so nothing has to report back to it.
-import { BoundedCache } from '../../../portable/lib/cache.ts';
-import { Serial } from '../../../portable/lib/queue.ts';
-import { SECOND } from '../../../portable/lib/time.ts';
-import { idFloor } from '../../../portable/model/ids.ts';
+import { BoundedCache } from '../../../../portable/lib/cache.ts';
+import { Serial } from '../../../../portable/lib/queue.ts';
+import { SECOND } from '../../../../portable/lib/time.ts';
+import { idFloor } from '../../../../portable/model/ids.ts';
 import {
   type Amount,
   exceeded,
@@ -13,11 +13,11 @@ import {
   overBudget,
   sumOfAmounts,
   sumOfUses,
-} from '../../../portable/model/link.ts';
-import { abandonedUploads, type Claimant, cancelReservation, useOfLinks } from './link-use.ts';
-import { GRACE, receiptOf } from './pieces.ts';
-import type { Store } from './store.ts';
-import { dropUpload } from './uploads.ts';
+} from '../../../../portable/model/link.ts';
+import { GRACE, receiptOf } from '../pieces.ts';
+import type { Store } from '../store.ts';
+import { dropUpload } from '../uploads.ts';
+import { abandonedUploads, type Claimant, cancelReservation, useOfLinks } from './use.ts';
 
 /** A request that has not committed this long after its reservation was dropped by the runtime. */
 const RESERVATION_OVERDUE_AFTER = 30 * SECOND;

@@ -1,9 +1,9 @@
 // A shard's running totals. A new version's row carries them, so counting a PUT writes no row of its own. Any other
 // change stores them as a named value. Whichever copy has the higher serial number is current.
-import { compareUtf8 } from '../../../portable/lib/order.ts';
-import type { Tier, Version } from '../../../portable/model/object.ts';
-import { sumAmounts, type Usage } from '../../../portable/model/usage.ts';
-import type { Database } from '../database.ts';
+import { compareUtf8 } from '../../../../portable/lib/order.ts';
+import type { Tier, Version } from '../../../../portable/model/object.ts';
+import { sumAmounts, type Usage } from '../../../../portable/model/usage.ts';
+import type { Database } from '../../database.ts';
 
 /** Each counter's place in the stored list. Part of the format: only append. A tier has objects, then bytes. */
 const AT = {

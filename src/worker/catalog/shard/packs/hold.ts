@@ -1,11 +1,11 @@
 // Held pieces: small bodies that came with their commit, and wait in `writes.bytes` until they are packed.
-import { type Bytes, MiB } from '../../../portable/lib/bytes.ts';
-import { backoff, MINUTE, SECOND } from '../../../portable/lib/time.ts';
-import { fail } from '../../../portable/model/errors.ts';
-import { idFloor, timeOfId } from '../../../portable/model/ids.ts';
-import type { Piece, R2Class } from '../../../portable/model/object.ts';
-import type { Database } from '../database.ts';
-import type { Store } from './store.ts';
+import { type Bytes, MiB } from '../../../../portable/lib/bytes.ts';
+import { backoff, MINUTE, SECOND } from '../../../../portable/lib/time.ts';
+import { fail } from '../../../../portable/model/errors.ts';
+import { idFloor, timeOfId } from '../../../../portable/model/ids.ts';
+import type { Piece, R2Class } from '../../../../portable/model/object.ts';
+import type { Database } from '../../database.ts';
+import type { Store } from '../store.ts';
 
 /** Half of the minute that is promised, which leaves time to try again. */
 const PACK_AFTER = 30 * SECOND;

@@ -1,8 +1,8 @@
 // A claim lets one of several requests that miss a key fetch it. It only saves work, since the commit admits one
 // copy anyway, so it is kept in memory.
-import { SECOND } from '../../../portable/lib/time.ts';
-import type { Database } from '../database.ts';
-import type { Store } from './store.ts';
+import { SECOND } from '../../../../portable/lib/time.ts';
+import type { Database } from '../../database.ts';
+import type { Store } from '../store.ts';
 import { isLeftToOrigin } from './tombstones.ts';
 
 /** The request that holds a claim may have been dropped. */

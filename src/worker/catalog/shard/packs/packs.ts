@@ -1,8 +1,8 @@
 // The `packs` table. A piece names its pack and the offset at which it was first written there. Compaction gives the
 // pack a new blob with holes cut out, and changes only the pack's row, however many pieces have moved.
-import { DAY, HOUR } from '../../../portable/lib/time.ts';
-import type { PackBlob, PackPlace, R2Class, Segment } from '../../../portable/model/object.ts';
-import { type Database, toJson } from '../database.ts';
+import { DAY, HOUR } from '../../../../portable/lib/time.ts';
+import type { PackBlob, PackPlace, R2Class, Segment } from '../../../../portable/model/object.ts';
+import { type Database, toJson } from '../../database.ts';
 
 /** Waiting lets one rewrite of a pack serve many deletes. */
 const COMPACT_WITHIN = 3 * DAY;
