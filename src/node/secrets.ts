@@ -22,6 +22,13 @@ const SecretsFile = v.partial(
 );
 export type Secrets = v.InferOutput<typeof SecretsFile>;
 
+export const SECRET_NAMES = [
+  'PUTGATE_ACCESS_KEY',
+  'PUTGATE_SECRET_KEY',
+  'PUTGATE_MASTER_KEY',
+  'PUTGATE_PREVIOUS_MASTER_KEYS',
+];
+
 export const newMasterKey = (): string => randomBytes(32).toString('base64');
 
 /** Tells master keys apart without revealing them. */

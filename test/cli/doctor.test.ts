@@ -3,7 +3,10 @@ import { beforeAll, expect, test } from 'vitest';
 import { workspace } from './support/cli.ts';
 import { proxy } from './support/loopback.ts';
 
-const { serve, run, json } = workspace({ PUTGATE_ACCESS_KEY: 'root-key', PUTGATE_SECRET_KEY: 'root-secret' });
+const { serve, run, json, start } = workspace({
+  PUTGATE_ACCESS_KEY: 'root-key',
+  PUTGATE_SECRET_KEY: 'root-secret',
+});
 let endpoint = '';
 
 beforeAll(async () => {
@@ -22,6 +25,7 @@ async function findings(meddle) {
 test('a direct gateway passes in all three dialects, and nothing is left behind', async () => {
   const { checks } = await json('doctor');
   expect(checks.map(({ name }) => name)).toEqual(expect.arrayContaining(['s3', 'cos', 'oss']));
+  expect(checks.filter(({ skipped, ms }) => skipped || !(ms >= 0))).toEqual([]);
   expect(await json('bucket list')).toEqual([]);
 });
 
@@ -50,7 +54,10 @@ test('a rewritten Host is told apart from a wrong key', async () => {
   const found = await findings((request, forward) =>
     forward({ ...request, headers: { ...request.headers, host: 'backend' } }),
   );
-  expect(found).toEqual({ key: expect.stringContaining('host arrived as "backend"') });
+  expect(found).toEqual({
+    proxy: expect.stringContaining('for http://backend'),
+    key: expect.stringContaining('host arrived as "backend"'),
+  });
   const { stdout } = await run('doctor', { env: { PUTGATE_SECRET_KEY: 'wrong-secret' } });
   expect(stdout).toContain('Check PUTGATE_ACCESS_KEY');
 });
@@ -62,4 +69,46 @@ test('a weakened ETag is found', async () => {
     return reply;
   });
   expect(found).toEqual({ headers: expect.stringContaining('etag came back as W/') });
+});
+
+test("an edge's faults are named, with what was sent and what came, and no secret", async () => {
+  const meddling = await proxy(endpoint, async (request, forward) => {
+    if (request.headers['x-amz-server-side-encryption-customer-key'])
+      return { status: 503, headers: { 'cf-ray': '8f1e2d3c4b5a6978-AMS' }, body: 'error code: 1102' };
+    if (request.path.includes('append')) return { status: 403 };
+    const reply = await forward(request);
+    if (request.method === 'HEAD') delete reply.headers['content-length'];
+    if (request.path.endsWith('/r2') && request.method === 'GET') reply.body[7] ^= 1;
+    // The object is stored, and its reply is lost.
+    return request.path.includes('%E7%85%A7') && request.method === 'PUT' ? { status: 502 } : reply;
+  });
+  const { stdout } = await run(`doctor ${meddling} --body-size 1MiB`);
+  expect(Array.from(stdout.matchAll(/^FAILED +(\S+)/gm), ([, name]) => name)).toEqual([
+    'r2',
+    'unicode',
+    'head',
+    'encryption',
+    'event',
+  ]);
+  expect(stdout).toMatch(/first differing at 7.*: 200 in \d+ ms, request id \w+/s);
+  expect(stdout).toMatch(
+    /CPU time.*> PUT \S+customer-key.*-customer-key: \(hidden\).*< 503.*< cf-ray: 8f1e2d3c4b5a6978-AMS/s,
+  );
+  expect(stdout).toContain('The receiver answered 403');
+  expect(stdout).not.toMatch(/signature=/i);
+  expect(await json('bucket list')).toEqual([]);
+});
+
+test("it leaves nothing in the user's own versioned bucket, even when interrupted", async () => {
+  await json('bucket create mine --versioning');
+  const interrupting = await proxy(endpoint, (request, forward) => {
+    if (request.path.includes('partNumber=2')) child.kill('SIGINT');
+    return forward(request);
+  });
+  const { child, exited } = start(`doctor ${interrupting} --bucket mine`);
+  child.stdout.resume();
+  expect((await exited)[0]).toBe(130);
+  expect(await json('ls mine --recursive --versions')).toEqual([]);
+  expect(await json('uploads list mine')).toEqual([]);
+  await json('bucket delete mine');
 });

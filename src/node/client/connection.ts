@@ -4,6 +4,7 @@ import { keptDeployments } from '../deploy/backup.ts';
 import { Problem } from '../problem.ts';
 import { readSecrets, rootKeyFromEnvironment, type Secrets } from '../secrets.ts';
 import { DataFolder } from '../serve/data-folder.ts';
+import { readEnvFile } from '../serve/setting-files.ts';
 
 export interface Connection {
   endpoint: string;
@@ -27,8 +28,12 @@ export const credentialsIn = (secrets: Secrets | undefined): Credentials | undef
 /** A kept key signs only for the gateway that it belongs to. */
 function keptKey(endpoint: string, folder: DataFolder): Credentials | undefined {
   const { server } = folder;
-  if (server?.endpoint === endpoint.replace('//localhost:', '//127.0.0.1:')) {
-    const kept = credentialsIn(readSecrets(folder.secretsFile));
+  const isServers = [endpoint, endpoint.replace('//localhost:', '//127.0.0.1:')].some(
+    (url) => url === server?.endpoint || url === server?.publicUrl,
+  );
+  if (server && isServers) {
+    const { keyFile } = server;
+    const kept = credentialsIn(keyFile ? readEnvFile(keyFile).values : readSecrets(folder.secretsFile));
     return kept?.accessKeyId === server.accessKeyId ? kept : undefined;
   }
   return credentialsIn(keptDeployments('.').find((kept) => kept.endpoints?.includes(endpoint)));
@@ -36,7 +41,7 @@ function keptKey(endpoint: string, folder: DataFolder): Credentials | undefined 
 
 export function connect(address = process.env.PUTGATE_ENDPOINT): Connection {
   const folder = new DataFolder();
-  const endpoint = address ? parseEndpoint(address) : folder.server?.endpoint;
+  const endpoint = address ? parseEndpoint(address) : (folder.server?.publicUrl ?? folder.server?.endpoint);
   if (!endpoint) {
     throw new Problem(
       `PUTGATE_ENDPOINT is not set, and no server runs in ${folder.path}.`,

@@ -71,6 +71,7 @@ function foreignHint(status: number): string {
 export class Refusal extends Problem {
   readonly status: number;
   readonly fields: Record<string, string | undefined>;
+  readonly body: string;
 
   constructor(status: number, body: string) {
     const fields = fieldsOf(body);
@@ -84,6 +85,7 @@ export class Refusal extends Problem {
     );
     this.status = status;
     this.fields = fields;
+    this.body = body;
   }
 }
 

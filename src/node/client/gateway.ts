@@ -29,9 +29,11 @@ export function actFor(id: string): void {
 /** Signed calls to one gateway. */
 export class Gateway {
   readonly connection: Connection;
+  readonly #send: typeof send;
   #hasAnswered = false;
 
-  constructor(connection = connect()) {
+  constructor(connection = connect(), transport = send) {
+    this.#send = transport;
     this.connection = connection;
   }
 
@@ -39,7 +41,7 @@ export class Gateway {
   async open(call: Call): Promise<IncomingMessage> {
     const target = { ...this.connection, dialect: call.dialect ?? 's3', region: 'auto', hosted: false };
     const headers = { ...call.headers, ...(account && { [ACCOUNT_HEADER]: account }) };
-    const reply = await send(await signRequest(target, { ...call, headers }), call);
+    const reply = await this.#send(await signRequest(target, { ...call, headers }), call);
     this.#hasAnswered = true;
     const status = reply.statusCode ?? 0;
     if (status < 300) return reply;

@@ -13,6 +13,8 @@ export interface Sending {
   body?: Uint8Array;
   /** Told how many more bytes have left. */
   onSent?: (bytes: number) => void;
+  /** Sends `Expect: 100-continue`, and holds the body back until that is answered, or for `waitMs`. */
+  expectContinue?: { waitMs: number; onContinue(): void };
 }
 
 /** Resolves with the reply's head. The caller must read or destroy it. */
@@ -20,12 +22,12 @@ export function send(
   { method, url, headers }: SignedRequest,
   sending: Sending = {},
 ): Promise<IncomingMessage> {
-  const { body = new Uint8Array(), onSent } = sending;
+  const { body = new Uint8Array(), onSent, expectContinue } = sending;
   const length = ['PUT', 'POST'].includes(method) ? { 'content-length': body.length } : {};
   return new Promise((resolve, reject) => {
     const request = (url.startsWith('https:') ? httpsRequest : httpRequest)(url, {
       method,
-      headers: { ...headers, ...length },
+      headers: { ...headers, ...length, ...(expectContinue && { expect: '100-continue' }) },
       timeout: SILENCE_MS,
     });
     let answered = false;
@@ -47,7 +49,17 @@ export function send(
       });
       if (isLast) request.end();
     };
-    writeFrom(0);
+    if (!expectContinue) return writeFrom(0);
+    const proceed = () => {
+      clearTimeout(timer);
+      expectContinue.onContinue();
+      writeFrom(0);
+    };
+    const timer = setTimeout(() => {
+      request.off('continue', proceed);
+      if (!answered) writeFrom(0);
+    }, expectContinue.waitMs).unref();
+    request.once('continue', proceed);
   });
 }
 

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { GiB, MiB } from '../../portable/lib/bytes.ts';
 import { connect } from '../client/connection.ts';
-import { Gateway } from '../client/gateway.ts';
 import {
   checkAccess,
   checkBodySize,
@@ -11,72 +10,79 @@ import {
   checkHealth,
   checkPaths,
 } from '../doctor/checks.ts';
+import { checkContinue, checkEncryption, checkHead, checkUnicode } from '../doctor/edge.ts';
+import { checkEvent } from '../doctor/event.ts';
 import { checkJournals } from '../doctor/journal.ts';
 import { Probe } from '../doctor/probe.ts';
-import { asProblem } from '../problem.ts';
-import { plural, printable } from '../terminal/format.ts';
+import { checkProxy } from '../doctor/proxy.ts';
+import { Report } from '../doctor/report.ts';
+import { checkMultipart, checkR2, regionsToTry } from '../doctor/storage.ts';
+import { Trace } from '../doctor/trace.ts';
+import { VERSION } from '../package.ts';
+import { plural } from '../terminal/format.ts';
 import { undoOnFailure } from '../terminal/interrupt.ts';
-import { isJson, report } from '../terminal/output.ts';
+import { report } from '../terminal/output.ts';
 import { bucketName, size } from '../terminal/values.ts';
 import { DIALECTS, define } from './define.ts';
 
-interface Outcome {
-  name: string;
-  ok: boolean;
-  detail: string;
-  hint?: string;
+interface DoctorOptions {
+  bucket?: string;
+  bodySize: number;
+  verbose?: boolean;
 }
 
-async function doctor(
-  address: string | undefined,
-  options: { bucket?: string; bodySize: number },
-): Promise<void> {
-  const gateway = new Gateway(connect(address));
-  const { endpoint } = gateway.connection;
-  const probe = new Probe(gateway, options.bucket);
-  const checks: Outcome[] = [];
+async function runProbes(checks: Report, probe: Probe, bodySize: number): Promise<void> {
+  if (await checks.run('key', () => checkAccess(probe))) {
+    const regions = await regionsToTry(probe);
+    for (const dialect of DIALECTS) await checks.run(dialect, () => checkDialect(probe, dialect));
+    if (regions.length === 0) await checks.run('r2', () => checkR2(probe));
+    for (const region of regions) await checks.run(`r2 ${region}`, () => checkR2(probe, region));
+    await checks.run('headers', () => checkHeaders(probe));
+    await checks.run('paths', () => checkPaths(probe));
+    await checks.run('unicode', () => checkUnicode(probe));
+    await checks.run('compression', () => checkCompression(probe));
+    await checks.run('head', () => checkHead(probe));
+    await checks.run('100-continue', () => checkContinue(probe));
+    await checks.run('encryption', () => checkEncryption(probe));
+    await checks.run('multipart', () => checkMultipart(probe));
+    await checks.run('body size', () => checkBodySize(probe, bodySize));
+    await checks.run('event', () => checkEvent(probe));
+    await checks.run('journal', () => checkJournals(probe));
+  }
+  await checks.run('clean-up', () => probe.cleanUp().then(() => 'the test objects are deleted'));
+}
 
-  async function run(name: string, check: () => Promise<string>): Promise<boolean> {
-    const outcome: Outcome = await check().then(
-      (detail) => ({ name, ok: true, detail }),
-      (error) => ({ name, ok: false, detail: asProblem(error).message, hint: asProblem(error).hint }),
+async function doctor(address: string | undefined, options: DoctorOptions): Promise<void> {
+  const connection = connect(address);
+  const trace = new Trace();
+  const probe = new Probe(connection, trace, options.bucket);
+  const checks = new Report(trace, options.verbose ?? false);
+  if (await checks.run('endpoint', () => checkHealth(probe))) {
+    await checks.run('proxy', () => checkProxy(probe));
+    await undoOnFailure(
+      () => runProbes(checks, probe, options.bodySize),
+      () => probe.cleanUp(),
     );
-    checks.push(outcome);
-    const { ok, detail, hint } = outcome;
-    if (!isJson())
-      console.log(
-        `${ok ? 'ok    ' : 'FAILED'}  ${name.padEnd(11)}  ${printable(detail)}${hint ? `\n${' '.repeat(21)}${hint}` : ''}`,
-      );
-    return ok;
   }
-
-  async function runProbes(): Promise<void> {
-    for (const dialect of DIALECTS) await run(dialect, () => checkDialect(probe, dialect));
-    await run('headers', () => checkHeaders(probe));
-    await run('paths', () => checkPaths(probe));
-    await run('compression', () => checkCompression(probe));
-    await run('body size', () => checkBodySize(probe, options.bodySize));
-    await run('clean-up', () => probe.cleanUp().then(() => 'the test objects are deleted'));
-  }
-
-  if ((await run('endpoint', () => checkHealth(endpoint))) && (await run('key', () => checkAccess(probe)))) {
-    await run('journal', () => checkJournals(gateway));
-    await undoOnFailure(runProbes, () => probe.cleanUp());
-  }
-  const failed = checks.filter(({ ok }) => !ok).length;
-  report({ endpoint, ok: !failed, checks }, () =>
-    failed ? `\n${plural(failed, 'check')} failed.` : '\nAll is well.',
-  );
+  const failed = checks.outcomes.filter(({ ok }) => !ok).length;
+  const skipped = checks.outcomes.filter((outcome) => outcome.skipped).length;
+  report({ endpoint: connection.endpoint, version: VERSION, ok: !failed, checks: checks.outcomes }, () => {
+    if (failed) return `\n${plural(failed, 'check')} failed.`;
+    return `\nAll is well${skipped ? `, but ${plural(skipped, 'check')} could not be tried` : ''}.`;
+  });
   if (failed) process.exitCode = 1;
 }
 
 export function addDoctor(program: Command): void {
-  define(program, 'doctor', 'Try a gateway in all three dialects, and look for a proxy that interferes', [
-    'putgate doctor',
-    'putgate doctor https://up.example.com --body-size 99MB',
-  ])
+  define(
+    program,
+    'doctor',
+    'Try a gateway from end to end, time each step, and look for a proxy that interferes',
+    ['putgate doctor', 'putgate doctor https://up.example.com --body-size 99MB'],
+  )
     .argument('[endpoint]', 'default: PUTGATE_ENDPOINT, or the local server')
     .option('--bucket <bucket>', 'test in this bucket, rather than in a temporary one', bucketName)
     .option('--body-size <size>', 'the largest body to try', size(1, GiB), 16 * MiB)
+    .option('--verbose', 'list every request, with its time, request id and cf-ray')
     .action(doctor);
 }

@@ -1,10 +1,13 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { JURISDICTIONS, LOCATIONS } from '../../portable/model/settings.ts';
+import { NO_PLACE, SPEED_OPTIONS } from '../deploy/advice.ts';
+import { scaffold } from '../deploy/scaffold.ts';
 import { type Choices, projectFiles, type RegionChoice } from '../deploy/template.ts';
 import { Problem } from '../problem.ts';
-import { report } from '../terminal/output.ts';
+import { ask } from '../terminal/input.ts';
+import { isJson, note, report } from '../terminal/output.ts';
 import { repeated } from '../terminal/values.ts';
 import { define } from './define.ts';
 
@@ -31,7 +34,16 @@ function region(text: string): RegionChoice {
   return { name: label(name ?? location), location, jurisdiction };
 }
 
-function check({ region = [], domain, zone }: Choices): void {
+function placement(text: string): string {
+  if (/^(smart|(aws|gcp|azure):[a-z0-9-]+)$/.test(text)) return text;
+  throw new InvalidArgumentError(
+    'Use smart, or a cloud region such as aws:us-east-1, gcp:europe-west1 or azure:westeurope.',
+  );
+}
+
+function check({ region = [], domain, zone, localUploads }: Choices): void {
+  if (localUploads && region.length > 0 && region.every(({ jurisdiction }) => jurisdiction))
+    throw new Problem('R2 has no Local Uploads within a jurisdiction.', 'Leave out --local-uploads.');
   const twice = region.find(({ name }, at) => region.findIndex((other) => other.name === name) < at);
   if (twice)
     throw new Problem(`Two regions are named ${twice.name}.`, 'Name each, as in --region europe=weur.');
@@ -40,31 +52,49 @@ function check({ region = [], domain, zone }: Choices): void {
   }
 }
 
-function init(folder: string, choices: Choices): void {
-  check(choices);
-  const files = Object.entries(projectFiles(choices)).map(([name, text]) => ({
-    path: join(folder, name),
-    text,
-  }));
-  const taken = files.find(({ path }) => existsSync(path));
+const PLACES = `  wnam  western North America    weur  western Europe    apac  Asia and the Pacific
+  enam  eastern North America    eeur  eastern Europe    oc    Oceania`;
+
+/** Asks at a terminal, until the answer is a place or nothing. */
+async function askForPlace(): Promise<RegionChoice[] | undefined> {
+  const question = `Where are most of your users? The data is placed near them, for good.\n${PLACES}\nPlace, or Enter for none:`;
+  for (;;) {
+    const answer = isJson() ? undefined : (await ask(question))?.toLowerCase();
+    if (!answer) return undefined;
+    if (LOCATIONS.some((location) => location === answer)) return [region(answer)];
+  }
+}
+
+async function init(folder: string, given: Choices): Promise<void> {
+  check(given);
+  const taken = Object.keys(projectFiles(given)).find((name) => existsSync(join(folder, name)));
   if (taken)
     throw new Problem(
-      `${taken.path} exists already.`,
+      `${join(folder, taken)} exists already.`,
       'Edit it and run `putgate deploy`, or name another folder: putgate init FOLDER',
     );
+  const choices = { ...given, region: given.region ?? (await askForPlace()) };
+  const files = { ...projectFiles(choices), ...scaffold(folder, choices.name) };
   mkdirSync(folder, { recursive: true });
-  for (const { path, text } of files) writeFileSync(path, text);
-  const paths = files.map(({ path }) => path);
+  for (const [name, text] of Object.entries(files)) appendFileSync(join(folder, name), text);
+
+  if (!choices.region)
+    note(
+      `${NO_PLACE} To choose, delete wrangler.toml and worker.js, and run this again with --region and one of:\n${PLACES}\n`,
+    );
+  if (!choices.localUploads && !choices.placement) note(`${SPEED_OPTIONS}\n`);
+  const paths = Object.keys(files).map((name) => join(folder, name));
   const flag = folder === '.' ? '' : ` --config ${paths[0]}`;
   report(
     { files: paths },
-    () => `Wrote ${paths.join(' and ')}. Next:\n\n  putgate deploy${flag} --dry-run\n  putgate deploy${flag}`,
+    () => `Wrote ${paths.join(', ')}. Next:\n\n  putgate deploy${flag} --dry-run\n  putgate deploy${flag}`,
   );
 }
 
 export function addInit(program: Command): void {
   define(program, 'init', 'Write a project that deploys a gateway to Cloudflare', [
     'putgate init',
+    'putgate init --region weur --local-uploads',
     'putgate init gateway --domain up.example.com --zone example.com',
     'putgate init --region america=enam --region europe=weur:eu --region apac',
   ])
@@ -82,5 +112,11 @@ export function addInit(program: Command): void {
       hostName,
     )
     .option('--metrics', 'send metrics to Workers Analytics Engine')
+    .option('--local-uploads', 'have R2 take bytes near the uploader, and move them to the bucket afterwards')
+    .option(
+      '--placement <where>',
+      'run the Worker near the data: smart, or a region such as aws:us-east-1',
+      placement,
+    )
     .action(init);
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { Gateway } from '../client/gateway.ts';
-import type { ProjectOptions } from '../deploy/project.ts';
+import type { ProjectOptions } from '../deploy/config.ts';
 import { deployedHolder, localHolder } from '../master/holder.ts';
 import { retire, rewrap, rotate } from '../master/rotation.ts';
 import { Problem } from '../problem.ts';

@@ -13,7 +13,8 @@ type Version = AdminResults['verify.list']['versions'][number];
 type Finding = Version & Pick<AdminResults['verify.check'], 'outcome' | 'detail'>;
 
 const UPLOAD_AGAIN = 'Upload what is missing or damaged again, from a mirror or a backup.';
-const RESTORE_KEY = 'For what is unreadable, enable its KMS key or restore its master key.';
+const RESTORE_KEY =
+  'For what is unreadable, restore what its line names: a region, a KMS key or a master key.';
 
 async function* versionsIn(gateway: Gateway, bucket: string): AsyncGenerator<Version> {
   let cursor: string | undefined;

@@ -48,13 +48,18 @@ export function rehearse(project: Project): void {
   new Wrangler(project).bundle();
 }
 
-export function deploy(project: Project): Deployment {
+export async function deploy(project: Project): Promise<Deployment> {
   const { kept, root, masters } = candidates(project);
   const wrangler = new Wrangler(project);
-  wrangler.logIn();
+  await wrangler.logIn();
   const buckets = project.buckets.map((bucket) => {
     const created = wrangler.createBucket(bucket);
     note(`R2 bucket ${bucket.name}: ${created ? 'created' : 'exists'}.`);
+    const { localUploads } = project;
+    if (localUploads !== undefined && !bucket.jurisdiction) {
+      wrangler.setLocalUploads(bucket, localUploads);
+      note(`R2 bucket ${bucket.name}: Local Uploads are ${localUploads ? 'on' : 'off'}.`);
+    } else if (localUploads) note(`R2 bucket ${bucket.name} has a jurisdiction, and so no Local Uploads.`);
     return { name: bucket.name, created };
   });
 

@@ -11,6 +11,9 @@ export interface Choices {
   domain?: string;
   zone?: string;
   metrics?: boolean;
+  localUploads?: boolean;
+  /** `smart`, or a cloud region such as `aws:us-east-1`. */
+  placement?: string;
 }
 
 const ENTRY = 'worker.js';
@@ -31,7 +34,7 @@ export const regionsOf = ({ region = [] }: Choices) =>
   }));
 
 function configuration(choices: Choices) {
-  const { name, domain, zone, metrics } = choices;
+  const { name, domain, zone, metrics, localUploads, placement } = choices;
   const base = Object.entries(parse(readPackageFile('wrangler.toml'))).filter(
     ([key]) => !SOURCE_ONLY.includes(key),
   );
@@ -43,6 +46,7 @@ function configuration(choices: Choices) {
   }));
   const vars = {
     ...(zone && { PUTGATE_DOMAINS: domain }),
+    ...(localUploads && { PUTGATE_LOCAL_UPLOADS: true }),
     ...(regions.length > 0 && { PUTGATE_REGIONS: regions }),
   };
   const wildcard = zone ? [{ pattern: `*.${domain}/*`, zone_name: zone }] : [];
@@ -51,6 +55,7 @@ function configuration(choices: Choices) {
     name,
     main: ENTRY,
     r2_buckets: buckets.length > 0 ? buckets : [{ binding: DEFAULT_BINDING, bucket_name: `${name}-blobs` }],
+    ...(placement && { placement: placement === 'smart' ? { mode: 'smart' } : { region: placement } }),
     ...(domain && { routes: [{ pattern: domain, custom_domain: true }, ...wildcard] }),
     ...(Object.keys(vars).length > 0 && { vars }),
     ...(metrics && {

@@ -1,22 +1,22 @@
 // Each check returns what it found, or throws what is wrong.
 import { createHash, randomBytes } from 'node:crypto';
-import { text } from 'node:stream/consumers';
+import * as v from 'valibot';
 import { KiB, MiB } from '../../portable/lib/bytes.ts';
 import { MINUTE } from '../../portable/lib/time.ts';
 import type { DialectName } from '../../portable/model/credentials.ts';
-import { NetworkProblem, Refusal } from '../client/failures.ts';
-import { headerOf, send } from '../client/http.ts';
+import { NetworkProblem, notPutgate, Refusal } from '../client/failures.ts';
+import { headerOf } from '../client/http.ts';
 import { Problem } from '../problem.ts';
 import { formatDuration, formatSize } from '../terminal/format.ts';
 import { explainMismatch } from './mismatch.ts';
 import type { Probe } from './probe.ts';
+import { checkBytes } from './storage.ts';
 
 const MAX_SKEW_MS = 5 * MINUTE;
 
-export async function checkHealth(endpoint: string): Promise<string> {
-  const reply = await send({ method: 'GET', url: `${endpoint}/_putgate/health`, headers: {} });
-  const body = await text(reply);
-  if (reply.statusCode !== 200) throw new Refusal(reply.statusCode ?? 0, body);
+export async function checkHealth(probe: Probe): Promise<string> {
+  const reply = await probe.unsigned('/_putgate/health');
+  if (!v.is(v.object({ status: v.literal('ok') }), reply.json)) throw notPutgate();
   const skew = Math.abs(Date.parse(reply.headers.date ?? '') - Date.now());
   if (skew > MAX_SKEW_MS) {
     throw new Problem(
@@ -24,7 +24,8 @@ export async function checkHealth(endpoint: string): Promise<string> {
       'Set it: signatures carry the time.',
     );
   }
-  return `${endpoint} answers`;
+  const ray = headerOf(reply, 'cf-ray');
+  return `${probe.gateway.connection.endpoint} answers${ray ? `, through Cloudflare at ${ray.split('-')[1]}` : ''}`;
 }
 
 export async function checkAccess(probe: Probe): Promise<string> {
@@ -45,11 +46,8 @@ export async function checkDialect(probe: Probe, dialect: DialectName): Promise<
   const body = randomBytes(64 * KiB);
   const headers = { 'content-md5': createHash('md5').update(body).digest('base64') };
   await probe.put(dialect, { dialect, body, headers });
-  if ((await probe.get(dialect, { dialect })).body.equals(body)) return 'an upload reads back equal';
-  throw new Problem(
-    'An upload read back with other bytes.',
-    'Turn off whatever caches or rewrites replies on the way.',
-  );
+  checkBytes((await probe.call(dialect, { dialect })).body, body);
+  return 'an upload reads back equal';
 }
 
 export async function checkHeaders(probe: Probe): Promise<string> {
@@ -66,7 +64,7 @@ export async function checkHeaders(probe: Probe): Promise<string> {
       throw explainMismatch(error, headers);
     })
   ).headers;
-  const reply = await probe.get('headers');
+  const reply = await probe.call('headers');
   // The gateway may add no-transform, to keep Cloudflare from compressing.
   const seen = (name: string) => headerOf(reply, name)?.replace(/, no-transform$/, '');
   const changes = Object.entries({ ...stored, etag })
@@ -93,7 +91,7 @@ export async function checkCompression(probe: Probe): Promise<string> {
   );
   await probe.put('page.html', { body, headers: { 'content-type': 'text/html' } });
   // In a dialect that does not sign Accept-Encoding, which a proxy may well change.
-  const reply = await probe.get('page.html', {
+  const reply = await probe.call('page.html', {
     dialect: 'oss',
     headers: { 'accept-encoding': 'gzip, br, zstd' },
   });

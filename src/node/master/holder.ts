@@ -2,8 +2,9 @@
 import { MINUTE } from '../../portable/lib/time.ts';
 import { type Connection, connect, credentialsIn } from '../client/connection.ts';
 import { writeBackup } from '../deploy/backup.ts';
+import type { ProjectOptions } from '../deploy/config.ts';
 import { labelFor, masterKeyIdAmong } from '../deploy/master-label.ts';
-import { type ProjectOptions, readProject } from '../deploy/project.ts';
+import { readProject } from '../deploy/project.ts';
 import { Wrangler } from '../deploy/wrangler.ts';
 import { Problem } from '../problem.ts';
 import { type Secrets, writePrivateJson } from '../secrets.ts';
@@ -43,7 +44,7 @@ export function localHolder(): KeyHolder {
 export async function deployedHolder(options: ProjectOptions): Promise<KeyHolder> {
   const project = await readProject(options);
   const wrangler = new Wrangler(project);
-  wrangler.logIn();
+  await wrangler.logIn();
   const names = wrangler.secretNames();
   const activeKeyId = masterKeyIdAmong(names);
   if (!activeKeyId) {

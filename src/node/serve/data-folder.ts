@@ -10,7 +10,11 @@ const DEFAULT_DATA_FOLDER = '.putgate';
 
 const Server = v.object({
   endpoint: v.string(),
+  /** That of a proxy in front of it. */
+  publicUrl: v.optional(v.string()),
   accessKeyId: v.string(),
+  /** The .dev.vars or .env that gave it its root key. */
+  keyFile: v.optional(v.string()),
   masterKeyId: v.string(),
   pid: v.number(),
 });

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { resolve } from 'node:path';
 import { send } from '../client/http.ts';
+import type { ProjectOptions } from '../deploy/config.ts';
 import { packagePath } from '../package.ts';
 import { codeOf, Problem } from '../problem.ts';
 import { masterKeyId } from '../secrets.ts';
@@ -10,10 +12,13 @@ import { DataFolder } from './data-folder.ts';
 import { untilStopped } from './lifetime.ts';
 import { startLocalWorker } from './local-worker.ts';
 import { forwardLog } from './log.ts';
+import { withPeerAddresses } from './peer-address.ts';
 import { localRegions } from './regions.ts';
+import { readSettingFiles } from './setting-files.ts';
 import { localVariables } from './variables.ts';
 
-export interface ServeOptions {
+export interface ServeOptions extends ProjectOptions {
+  publicUrl?: string;
   port: number;
   host: string;
 }
@@ -37,30 +42,45 @@ async function checkAddress(host: string, port: number): Promise<void> {
   await once(probe.close(), 'close');
 }
 
-export async function serve({ port, host }: ServeOptions): Promise<void> {
+export async function serve({ port, host, publicUrl, ...project }: ServeOptions): Promise<void> {
+  const files = await readSettingFiles(project);
   const folder = new DataFolder();
   const unlock = await folder.lock();
   try {
-    const { vars, settings } = localVariables(folder);
+    const { vars, settings, given, r2Bindings } = localVariables(folder, files);
+    if (publicUrl?.startsWith('https:') && settings.trustedProxies.length === 0)
+      note(
+        'Without --trust-proxy, requests through the proxy count as plain HTTP, and as coming from the proxy.',
+      );
     await checkAddress(host, port);
     const { unbound } = localRegions(vars.PUTGATE_REGIONS);
     if (unbound.length > 0) {
       note(`Local workerd has no jurisdictions, so these regions run without theirs: ${unbound.join(', ')}.`);
     }
     const script = packagePath('dist/worker.js');
-    const worker = await startLocalWorker({
-      script,
-      port,
-      host,
-      dataDir: folder.path,
-      vars,
-      onLog: forwardLog,
-    });
+    const worker = await withPeerAddresses(() =>
+      startLocalWorker({
+        script,
+        port,
+        host,
+        dataDir: folder.path,
+        vars,
+        r2Bindings,
+        onLog: forwardLog,
+      }),
+    );
     try {
       const stopped = untilStopped();
-      const server = { endpoint: worker.url, accessKeyId: settings.rootAccessKey, pid: process.pid };
+      const keyFile = given.files.PUTGATE_SECRET_KEY?.path;
+      const server = {
+        endpoint: worker.url,
+        publicUrl,
+        accessKeyId: settings.rootAccessKey,
+        keyFile: keyFile && resolve(keyFile),
+        pid: process.pid,
+      };
       folder.announce({ ...server, masterKeyId: masterKeyId(settings.masterKeys[0] ?? '') });
-      const secretAccessKey = process.env.PUTGATE_SECRET_KEY ? undefined : settings.rootSecretKey;
+      const secretAccessKey = given.values.PUTGATE_SECRET_KEY ? undefined : settings.rootSecretKey;
       report({ ...server, secretAccessKey, data: folder.path }, banner);
       // The health check begins the journals of an upgraded folder, and logs a warning if the records are lost.
       await send({ method: 'GET', url: `${worker.url}/_putgate/health`, headers: {} }).then(

@@ -1,28 +1,32 @@
-import { parseSettings, SETTING_NAMES } from '../../portable/model/settings.ts';
+import { messageOf } from '../../portable/lib/text.ts';
+import { parseSettings, type Settings } from '../../portable/model/settings.ts';
 import { Problem } from '../problem.ts';
-import {
-  newMasterKey,
-  newRootKey,
-  readSecrets,
-  rootKeyFromEnvironment,
-  variablesIn,
-  writePrivateJson,
-} from '../secrets.ts';
+import { newMasterKey, newRootKey, readSecrets, variablesIn, writePrivateJson } from '../secrets.ts';
 import type { DataFolder } from './data-folder.ts';
+import { type Given, gatherSettings } from './given.ts';
+import { settleRegions } from './kept-regions.ts';
+import type { SettingFile } from './setting-files.ts';
 
-function settingsFromEnvironment(): Record<string, string> {
-  return Object.fromEntries(
-    SETTING_NAMES.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])),
-  );
+function validate(vars: Record<string, string>, { files }: Given): Settings {
+  try {
+    return parseSettings(vars);
+  } catch (error) {
+    const message = messageOf(error);
+    const sources = Object.entries(files)
+      .filter(([name]) => message.includes(name))
+      .map(([name, { path }]) => `${name} is set in ${path}.`);
+    throw new Problem(message, sources.join(' ') || undefined, 'NotConfigured');
+  }
 }
 
-/** The Worker's variables, validated: the environment's, over secrets that are made once and kept. */
-export function localVariables(folder: DataFolder) {
-  const given = settingsFromEnvironment();
+/** The Worker's variables, validated: the given ones, over secrets that are made once and kept. */
+export function localVariables(folder: DataFolder, files: SettingFile[]) {
   const kept = readSecrets(folder.secretsFile);
+  const given = gatherSettings(files, kept);
+  const { values } = given;
   const made: Record<string, string> = {};
-  if (!rootKeyFromEnvironment() && !kept.PUTGATE_SECRET_KEY) Object.assign(made, newRootKey());
-  if (!given.PUTGATE_MASTER_KEY && !kept.PUTGATE_MASTER_KEY) {
+  if (!values.PUTGATE_SECRET_KEY && !kept.PUTGATE_SECRET_KEY) Object.assign(made, newRootKey());
+  if (!values.PUTGATE_MASTER_KEY && !kept.PUTGATE_MASTER_KEY) {
     if (folder.isUsed) {
       throw new Problem(
         `${folder.path} holds data, but not the master key that seals it.`,
@@ -32,17 +36,20 @@ export function localVariables(folder: DataFolder) {
     made.PUTGATE_MASTER_KEY = newMasterKey();
   }
 
+  const regions = settleRegions(folder, given);
   const vars: Record<string, string> = {
     PUTGATE_COS_UNSIGNED_BUCKET: 'true',
     // Here all shards share one thread and one disk, so more of them only means more syncs.
     PUTGATE_SHARDS: '1',
     ...variablesIn(kept),
     ...made,
-    ...given,
+    ...values,
+    ...(regions.setting && { PUTGATE_REGIONS: regions.setting }),
+    PUTGATE_BEHIND_CLOUDFLARE: 'false',
   };
-  // A master key from the environment must not shut out what the folder's own keys sealed.
+  // A given master key must not shut out what the folder's own keys sealed.
   const previous = [
-    given.PUTGATE_PREVIOUS_MASTER_KEYS,
+    values.PUTGATE_PREVIOUS_MASTER_KEYS,
     kept.PUTGATE_MASTER_KEY,
     kept.PUTGATE_PREVIOUS_MASTER_KEYS,
   ];
@@ -50,7 +57,8 @@ export function localVariables(folder: DataFolder) {
     .filter((key) => key && key !== vars.PUTGATE_MASTER_KEY)
     .join(',');
 
-  const settings = parseSettings(vars);
+  const settings = validate(vars, given);
   if (Object.keys(made).length > 0) writePrivateJson(folder.secretsFile, { ...kept, ...made });
-  return { vars, settings };
+  regions.remember();
+  return { vars, settings, given, r2Bindings: regions.bindings };
 }

@@ -35,12 +35,22 @@ export function checkJson(path: string, text: string): string {
   return text.trim();
 }
 
+const canAsk = (): boolean => process.stdin.isTTY && process.stderr.isTTY;
+
+/** The answer, or undefined where there is no terminal to ask at. */
+export async function ask(question: string): Promise<string | undefined> {
+  if (!canAsk()) return undefined;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question(`${question} `).catch(() => undefined);
+  terminal.close();
+  if (answer === undefined) throw declined();
+  return answer.trim();
+}
+
+const declined = (): Problem => new Problem('Nothing was changed.', undefined, 'Declined');
+
 /** Asks at a terminal. A script has nobody to ask, and goes ahead. */
 export async function confirm(question: () => Promise<string | undefined>): Promise<void> {
-  const text = process.stdin.isTTY && process.stderr.isTTY ? await question() : undefined;
-  if (!text) return;
-  const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  const answer = await terminal.question(`${text} [y/N] `).catch(() => '');
-  terminal.close();
-  if (!/^y(es)?$/i.test(answer.trim())) throw new Problem('Nothing was changed.', undefined, 'Declined');
+  const text = canAsk() ? await question() : undefined;
+  if (text && !/^y(es)?$/i.test((await ask(`${text} [y/N]`)) ?? '')) throw declined();
 }

@@ -78,7 +78,27 @@ export function workspace(baseEnv = {}) {
     };
   }
 
-  return { folder, path: (name) => join(folder, name), start, run, json, failure, serve };
+  /** Runs it at a terminal, which util-linux's `script` provides. `answers` are typed when their questions show. */
+  async function inTerminal(line, answers, env = {}) {
+    const child = spawn('script', ['-qec', `'${process.execPath}' '${CLI}' ${line}`, '/dev/null'], {
+      cwd: folder,
+      env: { ...INHERITED, ...baseEnv, ...env },
+    });
+    const exited = once(child, 'close');
+    atEnd(() => child.kill() && exited);
+    const open = new Map(Object.entries(answers));
+    let output = '';
+    child.stdout.on('data', (chunk) => {
+      output += chunk;
+      for (const [question, answer] of open) {
+        if (output.includes(question) && open.delete(question)) child.stdin.write(`${answer}\n`);
+      }
+    });
+    const [code] = await exited;
+    return { code, output };
+  }
+
+  return { folder, path: (name) => join(folder, name), inTerminal, start, run, json, failure, serve };
 }
 
 /** A folder whose commands go to a test's gateway, with the root key. */

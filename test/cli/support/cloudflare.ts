@@ -10,7 +10,20 @@ class ApiError extends Error {
 }
 
 export async function fakeCloudflare() {
-  const account = { buckets: {}, secrets: {}, uploads: [], fails: (_call) => false, requests: 0 };
+  const account = {
+    buckets: {},
+    secrets: {},
+    uploads: [],
+    fails: (_call) => false,
+    requests: 0,
+    used: new Set(),
+    localUploads: {},
+    domains: [],
+    routes: [],
+    location: undefined,
+    uploadError: 0,
+  };
+  const accounts = ['a', 'b'].map((letter) => ({ id: letter.repeat(32), name: `Team ${letter}` }));
   const worker = (result) => {
     if (account.uploads.length === 0)
       throw new ApiError(404, 10007, 'This Worker does not exist on your account.');
@@ -25,7 +38,29 @@ export async function fakeCloudflare() {
         locationHint,
         jurisdiction: request.headers.get('cf-r2-jurisdiction') ?? undefined,
       };
-      return { name };
+      return { name, location: account.location };
+    },
+    async 'PUT /r2/buckets/[^/]+/local-uploads'(request) {
+      account.localUploads[request.url.split('/').at(-2)] = (await request.json()).enabled;
+      return {};
+    },
+    'GET /accounts': () => accounts,
+    'GET /memberships': () => accounts.map((one) => ({ account: one })),
+    'GET /zones': () => [{ id: 'zone', name: 'example.com' }],
+    'GET /zones/zone/workers/routes': () => [],
+    async 'PUT /workers/scripts/[^/]+/routes'(request) {
+      account.routes = await request.json();
+      return account.routes;
+    },
+    'POST /workers/scripts/[^/]+/domains/changeset': () => ({
+      added: [],
+      removed: [],
+      updated: [],
+      conflicting: [],
+    }),
+    async 'PUT /workers/scripts/[^/]+/domains/records'(request) {
+      account.domains = (await request.json()).origins.map(({ hostname }) => hostname);
+      return {};
     },
     'GET /r2/buckets/[^/]+'(request) {
       if (!account.buckets[request.url.split('/').pop()])
@@ -38,6 +73,7 @@ export async function fakeCloudflare() {
     'GET /workers/scripts/[^/]+/settings': () => worker({ bindings: [] }),
     'GET /workers/scripts/[^/]+/deployments': () => worker({ deployments: [] }),
     async 'PUT /workers/scripts/[^/]+'(request) {
+      if (account.uploadError) throw new ApiError(403, account.uploadError, 'Refused.');
       const form = await request.formData();
       const metadata = JSON.parse(form.get('metadata'));
       if (!metadata.keep_bindings?.includes('secret_text')) account.secrets = {};
@@ -66,6 +102,8 @@ export async function fakeCloudflare() {
     const body = await buffer(incoming);
     const call = `${method} ${path}`;
     account.requests++;
+    const [, accountId] = /^\/accounts\/(\w+)/.exec(incoming.url) ?? [];
+    if (accountId) account.used.add(accountId);
     outgoing.setHeader('content-type', 'application/json');
     try {
       const route = Object.keys(routes).find((pattern) => new RegExp(`^${pattern}$`).test(call));

@@ -1,0 +1,3 @@
+// The Worker, its Durable Objects and its entrypoints.
+export * from 'putgate';
+export { default } from 'putgate';
