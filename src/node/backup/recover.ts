@@ -1,4 +1,5 @@
 // A recovery: load every lost object from its journal, and only then open them, so that no client meets half of it.
+import { groupBy } from '../../portable/lib/group.ts';
 import { DAY, SECOND } from '../../portable/lib/time.ts';
 import {
   type Damage,
@@ -113,7 +114,7 @@ function shardsWithoutJournal(found: FoundJournal[], buckets: Map<string, Journa
 
 async function countUnclaimed(gateway: Gateway, restored: Restored[]): Promise<Recovery['unclaimed']> {
   const counts: Recovery['unclaimed'] = [];
-  for (const [bucket, shards] of Map.groupBy(
+  for (const [bucket, shards] of groupBy(
     restored.filter(({ kind }) => kind === 'shard'),
     (shard) => shard.bucket,
   )) {

@@ -1,4 +1,5 @@
 // A bucket's settings, as S3's sub-resources.
+import { groupBy } from '../../portable/lib/group.ts';
 import type { XmlFields, XmlNode } from '../../portable/lib/xml.ts';
 import { Refusal, tryXml } from './failures.ts';
 import { type Gateway, xmlBody } from './gateway.ts';
@@ -44,7 +45,7 @@ export function fieldsOf({ children }: XmlNode): XmlFields {
   const contentOf = (node: XmlNode) => (node.children.length ? fieldsOf(node) : node.text);
   return Object.fromEntries(
     Array.from(
-      Map.groupBy(children, ({ name }) => name),
+      groupBy(children, ({ name }) => name),
       ([name, [first, ...more]]) => [
         name,
         first && (more.length ? [first, ...more].map(contentOf) : contentOf(first)),

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { groupBy } from '../../portable/lib/group.ts';
 import { MAX_SHARDS } from '../../portable/model/settings.ts';
 import { keepRecords, type RecoverOptions, type Recovery, recover } from '../backup/recover.ts';
 import { CONFLICT_HINT } from '../backup/survey.ts';
@@ -15,7 +16,7 @@ const REASONS = {
 };
 
 function describe({ dryRun, restored, skipped, unclaimed }: Recovery): string {
-  const subjects = Map.groupBy(restored, ({ kind, bucket, name }) =>
+  const subjects = groupBy(restored, ({ kind, bucket, name }) =>
     kind === 'key' || kind === 'registry' ? '(accounts and keys)' : (bucket ?? name),
   );
   const rows = [...subjects].map(([subject, all]) => {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { groupBy } from '../../portable/lib/group.ts';
 import {
   type Amount,
   type BucketUsage,
@@ -74,7 +75,7 @@ export async function usageOfAll(
     cursor = page.cursor;
   } while (cursor);
   warnIfCounting(buckets);
-  const byAccount = Map.groupBy(buckets, (bucket) => bucket.account);
+  const byAccount = groupBy(buckets, (bucket) => bucket.account);
   const accounts = [...quotas.keys()].sort().map((id) => {
     const own = byAccount.get(id) ?? [];
     return { account: id, buckets: own.length, ...sumUsages(own), quota: quotas.get(id) };
