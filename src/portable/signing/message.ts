@@ -72,6 +72,8 @@ export interface FormScheme {
   tokenField: string;
   /** The fields that carry the signature. A policy need not mention them. */
   fields: readonly string[];
+  /** Another dialect in which a policy has the very same signature. */
+  alsoValidIn?: DialectName;
   accessKeyId(form: Fields): string;
   /** The fields, but for policy and signature, that a new form starts with. */
   start(options: Required<SigningOptions>): Record<string, string>;

@@ -151,6 +151,7 @@ export function sha1Scheme(variant: Sha1Variant): Scheme {
       signatureField: 'signature',
       tokenField,
       fields: [keyField],
+      alsoValidIn: variant.dialect === 's3' ? 'oss' : 's3',
       accessKeyId: (form) => form.get(keyField) ?? '',
       start: ({ credentials }) => ({
         [keyField]: credentials.accessKeyId,

@@ -145,6 +145,8 @@ export interface Dialect extends Vocabulary {
     formTypeFromFile?: boolean;
     /** A form's policy can pin a field as it is sent, before the file's name is filled in. */
     formChecksTemplates?: boolean;
+    /** A form's `callback` field needs no condition in its policy. */
+    formCallbackUnsigned?: boolean;
     /** A copy's source starts with a host name, whose first label is the bucket. */
     hostedCopySource?: boolean;
     /** Setting a bucket's policy or tags is answered with 200 and not 204. */

@@ -14,7 +14,7 @@ import {
   refuseOutsideFields,
   withContentType,
 } from '../dialects/form/fields.ts';
-import { checkCoverage, enforcePolicy } from '../dialects/form/policy.ts';
+import { checkCoverage, checkSameDialect, enforcePolicy } from '../dialects/form/policy.ts';
 import { postObject } from '../dialects/form/post-object.ts';
 import { overlay, signedRequestOf } from '../dialects/form/request-signature.ts';
 import { DIALECTS } from '../dialects/index.ts';
@@ -94,6 +94,7 @@ async function readPolicyForm(context: RequestContext, form: Form): Promise<Form
   const mustNameBucket =
     scheme.dialect === 'cos' ? !services.settings.cosUnsignedBucket : scheme.dialect === 's3';
   checkCoverage(dialect, scheme.form, form.fields, policy, mustNameBucket);
+  if (scheme.form.alsoValidIn) checkSameDialect(policy, DIALECTS[scheme.form.alsoValidIn]);
   const coversHeader = (name: string) => policy.names.has(fieldBehind(dialect, fields, name));
   const proof = {
     coversHeader,

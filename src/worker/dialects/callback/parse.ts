@@ -5,6 +5,7 @@ import { quote } from '../../../portable/lib/text.ts';
 import { isPlainHttpUrl } from '../../../portable/model/callback.ts';
 import { fail } from '../../../portable/model/errors.ts';
 import type { OperationName } from '../../access/permissions.ts';
+import { unsigned } from '../fields/reader.ts';
 import type { DialectRequest } from '../request.ts';
 import { checkTemplate, FORM_TYPE, JSON_TYPE, type Template, type Variables } from './template.ts';
 
@@ -43,6 +44,17 @@ function takeField(
   return value && value.length > MAX_FIELD ? invalid(`${role} can have ${MAX_FIELD} bytes at most.`) : value;
 }
 
+/** A form can also name it without the prefix. That must not take the place of the one that its policy pins. */
+function takeFormCallback(request: DialectRequest): string | undefined {
+  const { dialect, parts } = request;
+  const [bare, prefixed] = [request.header('callback'), takeField(request, 'callback')];
+  if (!bare) return prefixed;
+  if (prefixed && prefixed !== bare) invalid(`The form has both callback and ${dialect.headers.callback}.`);
+  if (!dialect.quirks.formCallbackUnsigned && parts.proof?.coversHeader('callback') === false)
+    unsigned('form field', 'callback');
+  return bare;
+}
+
 function takeVariables(request: DialectRequest, isForm: boolean): Variables {
   const given = takeField(request, 'callback-var');
   const custom = new Map<string, string | number>(
@@ -51,7 +63,12 @@ function takeVariables(request: DialectRequest, isForm: boolean): Variables {
   for (const [name, value] of Object.entries(given ? decodeObject('callback-var', given) : {})) {
     if (typeof value === 'object') invalid(`The callback variable ${quote(name)} must be a string.`);
     // Other names are passed over, so that none can stand in for the object's real key or size.
-    if (name.startsWith('x:')) custom.set(name, typeof value === 'number' ? value : String(value));
+    if (!name.startsWith('x:')) continue;
+    // The form's policy may have pinned the field, and not this list.
+    const field = isForm ? request.parts.message.headers.get(name.toLowerCase()) : undefined;
+    if (field !== undefined && field !== String(value))
+      invalid(`The callback variable ${quote(name)} is given twice, with different values.`);
+    custom.set(name, typeof value === 'number' ? value : String(value));
   }
   return custom;
 }
@@ -90,7 +107,7 @@ export function takeCallback(request: DialectRequest, operation: OperationName):
   // Some SDKs repeat it on each call of a multipart upload, where only the last one acts on it.
   if (!isUpload && operation !== 'CopyObject' && operation !== 'AppendObject') return undefined;
   const isForm = operation === 'PutObject' && request.parts.message.method === 'POST';
-  const given = (isForm && request.header('callback')) || takeField(request, 'callback');
+  const given = isForm ? takeFormCallback(request) : takeField(request, 'callback');
   const returnBody = takeField(request, 'return-body');
   const asked =
     (given && parseCallback(given)) ||

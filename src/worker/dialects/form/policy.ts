@@ -125,3 +125,16 @@ export function checkCoverage(
   const uncovered = needed.find((name) => !names.has(name));
   if (uncovered !== undefined) unsigned('form field', uncovered);
 }
+
+/**
+ * Where `twin` signs a policy in the same way, the holder of one of its forms can present that in this dialect. The
+ * fields that the policy pins would then be sent, and ignored.
+ */
+export function checkSameDialect({ names }: Policy, twin: Dialect): void {
+  const foreign = [...names].find((name) => name.startsWith(twin.prefix));
+  if (foreign === undefined) return;
+  fail(
+    'AccessDenied',
+    `The form's policy has a condition on ${quote(foreign)}, which is of another dialect and would have no effect.`,
+  );
+}

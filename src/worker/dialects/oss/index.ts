@@ -123,6 +123,7 @@ export const oss: Dialect = {
     reportsNullVersion: true,
     formTypeFromFile: true,
     formChecksTemplates: true,
+    formCallbackUnsigned: true,
     optionsAnswer200: true,
     restoreAlwaysAccepted: true,
     plusIsSpaceInCopySource: true,
