@@ -212,6 +212,13 @@ describe('mistakes are thrown, not signed', () => {
     expect([error.name, error.message]).toEqual(['TypeError', expect.stringContaining(words)]);
   });
 
+  test('but not what comes with a key and is no limit', async () => {
+    const key = await gateway.admin('key.create', { account: 'root', label: 'web' });
+    const url = await presigner({ ...key, bucket, port: 3000 }).url({ bucket, key: 'spread' });
+    expect((await fetch(url, { method: 'PUT', body: 'x' })).status).toBe(200);
+    expect(() => presigner({ virtualhosted: true })).toThrow('Did you mean virtualHosted?');
+  });
+
   test('a token from a token', async () => {
     await expect(presigner(await presigner().token({ bucket })).token({ bucket })).rejects.toThrow(/further/);
   });

@@ -152,7 +152,7 @@ export const COMMON: Checks<Common> = {
 /** So that a token, or what `putgate key create --json` prints, can be spread into the options. */
 const BESIDE_CREDENTIALS = [
   ...['expiration', 'expiresAt', 'region', 'account', 'email', 'createdAt', 'revision'],
-  ...['policy', 'requestsPerSecond', 'bytesPerSecond'],
+  ...['policy', 'requestsPerSecond', 'bytesPerSecond', 'label', 'warning', 'previousSecretUntil'],
 ];
 
 export const OPTIONS = {
@@ -198,6 +198,12 @@ export const OPTIONS = {
 
 const simplified = (name: string): string => name.toLowerCase().replace(/[^a-z]/g, '');
 
+const MEANINGFUL = [...Object.keys({ ...OPTIONS.presigner, ...LIMITS }), 'prefix', 'access', 'expiresIn'];
+
+/** A Presigner is often given an app's whole settings. It refuses only a misspelt option, or a limit that it would drop. */
+const isUnrelated = (name: string): boolean =>
+  !MEANINGFUL.some((each) => simplified(each) === simplified(name));
+
 /** Throws a TypeError or a RangeError that names the option. `caller` is what the message calls the function. */
 export function checkOptions(caller: string, options: object, checks: Record<string, Check>): void {
   if (!isPlainObject(options)) throw new TypeError(`${caller} takes an object of options.`);
@@ -205,6 +211,7 @@ export function checkOptions(caller: string, options: object, checks: Record<str
   const tolerated = 'secretAccessKey' in checks ? BESIDE_CREDENTIALS : [];
   for (const name of Object.keys(options)) {
     if (known.includes(name) || tolerated.includes(name)) continue;
+    if (checks === OPTIONS.presigner && isUnrelated(name)) continue;
     const meant = known.find((each) => simplified(each) === simplified(name));
     const hint = meant ? `Did you mean ${meant}?` : `It takes ${known.join(', ')}.`;
     throw new TypeError(`${caller} has no option ${JSON.stringify(name)}. ${hint}`);
