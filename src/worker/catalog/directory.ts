@@ -29,7 +29,7 @@ export class Directory {
   readonly #accessKeys;
   readonly #kmsKeys;
   readonly #corsRules;
-  // An upload's record never changes, and its shard refuses a part once it has ended.
+  // What the Worker needs of an upload's record never changes, and its shard refuses a part once it has ended.
   readonly #uploads = new BoundedCache<Upload>(500);
   readonly #preloads = new Lookups<Preloaded | undefined>();
 

@@ -110,9 +110,7 @@ async function checkSignature<Result>(
     const current = await read(freshness);
     const { principal, secrets } = current;
     checkNotRevoked(current);
-    const isSame =
-      secrets.some((each) => equalSecrets(each, secret)) && principal.account === signer.principal.account;
-    return isSame ? principal : unknownKey();
+    return secrets.some((each) => equalSecrets(each, secret)) ? principal : unknownKey();
   };
   return { principal: signer.principal, renew, result };
 }

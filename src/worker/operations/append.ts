@@ -92,17 +92,6 @@ async function checkNothingNew(
   }
 }
 
-/** Before the bytes are added, so that they are never open to anyone else. */
-async function makePrivate(
-  context: OperationContext,
-  description: Description,
-  version: ObjectVersion,
-): Promise<void> {
-  const { acl } = await attributesFor(context, description);
-  if (JSON.stringify(acl) !== JSON.stringify(version.object.acl))
-    await amendVersion(context, version, { acl });
-}
-
 /** All of an object's pieces are encrypted as its first was. */
 async function checkEncryption(
   context: OperationContext,
@@ -145,7 +134,8 @@ async function extend(
   await checkEncryption(context, description, object.content);
   const customerKey = description.encryption?.mode === 'customer' ? description.encryption : undefined;
   const keys = await context.services.keyring.open(bucket, object.content.envelope, customerKey);
-  if (closes) await makePrivate(context, description, version);
+  const acl = closes ? (await attributesFor(context, description)).acl : object.acl;
+  const change = JSON.stringify(acl) === JSON.stringify(object.acl) ? undefined : { acl };
   const incoming = context.receive(input.payload);
   incoming.limitTo(Math.max(0, Math.min(MAX_PUT_SIZE, context.guard.maxSize ?? MAX_PUT_SIZE) - position));
   return save(context, incoming, {
@@ -158,11 +148,27 @@ async function extend(
         fail('AccessDenied', 'An empty append needs s3:GetObject or s3:ListBucket.');
       const content = piece.size ? await extended(object.content, piece) : object.content;
       const conditions = { ...input.conditions, ...context.guard };
-      const write = { writeId: piece.id, key, position, piece, content, cause: causeOf(context), conditions };
-      // No bytes change nothing, but the conditions must still hold.
+      const write = {
+        writeId: piece.id,
+        key,
+        position,
+        piece,
+        content,
+        change,
+        cause: causeOf(context),
+        conditions,
+      };
+      // There are no bytes to commit, but the conditions must still hold.
       if (!piece.size) await context.catalog.of(key)('precheck', { key, conditions });
+      if (!piece.size && change) await amendVersion(context, version, change);
       const { versionId, modifiedAt } = piece.size ? await context.catalog.of(key)('append', write) : version;
-      return { versionId, modifiedAt, object: { ...object, content }, pieceEtag: piece.etag, withheld };
+      return {
+        versionId,
+        modifiedAt,
+        object: { ...object, ...change, content },
+        pieceEtag: piece.etag,
+        withheld,
+      };
     },
   });
 }

@@ -124,7 +124,7 @@ async function assemble(
   if (!stored) return (await shard('findUpload', { key, uploadId }))?.completion ?? noSuchUpload();
   checkObjectAcl(context.bucket, attributes.acl);
   const parts = pickParts(chosen ?? allOf(stored), stored, input.minPartSize);
-  if ((upload.needsFirstPart || context.principal?.scope?.types) && parts[0]?.number !== 1)
+  if (context.principal?.scope?.types && parts[0]?.number !== 1)
     fail('InvalidPart', "The file's type is checked on part 1, so the list must start with that part.");
   const size = parts.reduce((total, part) => total + part.size, 0);
   if ((input.size ?? size) !== size)

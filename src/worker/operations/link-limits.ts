@@ -111,10 +111,13 @@ export class LinkLimits {
   async #ask(size: number, id: string | undefined): Promise<Amount & { id?: string }> {
     const step = this.#step;
     const { catalog, key, guard } = this.#context;
-    const isNewFile =
-      step.kind === 'new' || (step.kind === 'complete' && step.upload.link !== guard.charge?.link);
+    // An append is one more use, as a replacement is. Otherwise a spent credential could add to any object.
+    const isOneFile =
+      step.kind === 'new' ||
+      (step.kind === 'append' && size > 0) ||
+      (step.kind === 'complete' && step.upload.link !== guard.charge?.link);
     try {
-      return await this.#reserve({ files: isNewFile ? 1 : 0, bytes: size }, id);
+      return await this.#reserve({ files: isOneFile ? 1 : 0, bytes: size }, id);
     } catch (error) {
       if (!isKind(error, 'QuotaExceeded')) throw error;
       // A client that repeats its one upload after a lost reply can tell from a taken key that it had arrived.

@@ -108,6 +108,7 @@ async function writePart(
         number: input.number,
         piece,
         conditions: context.guard,
+        needsFirstPart: context.principal?.scope?.types && true,
       };
       return { ...(await context.catalog.of(key)('commitPart', part)), piece, upload };
     },

@@ -49,6 +49,7 @@ export const GROWING = new Set([
   'precheck',
   'commit',
   'append',
+  'redescribe',
   'startUpload',
   'commitPart',
   'commitCopy',

@@ -143,9 +143,15 @@ export function commit(
   return receipt;
 }
 
-/** `content` is what the object becomes if it still has `position` bytes. */
+/** `content` is what the object becomes if it still has `position` bytes. `change` is made in the same step. */
 export function append(
-  input: Write & { writeId: string; position: number; piece: Piece; content: Content },
+  input: Write & {
+    writeId: string;
+    position: number;
+    piece: Piece;
+    content: Content;
+    change?: Pick<Attributes, 'acl'>;
+  },
   store: Store,
 ): Receipt {
   const { key, position, piece, content } = input;
@@ -166,11 +172,12 @@ export function append(
   if (content.pieces > MAX_PARTS) fail('TooManyParts', `An object can have ${MAX_PARTS} pieces at most.`);
   if (before.kind === 'single') placePiece(store, content.id, { content: content.id, number: 1, start: 0 });
   const receipt = { versionId: latest.versionId, modifiedAt: Math.max(store.now, latest.modifiedAt) };
-  const version = { ...latest, ...receipt, object: { ...latest.object, content } };
+  const version = { ...latest, ...receipt, object: { ...latest.object, ...input.change, content } };
   updateVersion(store.db, version);
   recordPiece(store, piece, receipt, { content: content.id, number: content.pieces, start: position });
-  chargeWrite(store, input.conditions.charge, 0, piece.size);
+  chargeWrite(store, input.conditions.charge, 1, piece.size);
   afterAppend(store, version, input.cause);
+  if (input.change) afterAmendment(store, version, true);
   return receipt;
 }
 

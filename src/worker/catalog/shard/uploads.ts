@@ -68,8 +68,18 @@ export function findUpload(query: UploadQuery, { db }: Store): FoundUpload | und
   return completion && { upload: completion.upload, completion };
 }
 
+/** A credential with a limit on types has sent a part, so the limit holds whoever started or completes the upload. */
+function requireFirstPart(db: Database, upload: Upload): void {
+  if (upload.needsFirstPart) return;
+  const marked = JSON.stringify({ ...upload, needsFirstPart: true });
+  db.run('UPDATE uploads SET upload = ? WHERE key = ? AND id = ?', marked, upload.key, upload.id);
+}
+
 export function commitPart(
-  input: Named & { writeId: string; number: number; piece: Piece; conditions: WriteConditions },
+  input: Named & { writeId: string; number: number; piece: Piece; conditions: WriteConditions } & Pick<
+      Upload,
+      'needsFirstPart'
+    >,
   store: Store,
 ): { modifiedAt: number } {
   const { db, now } = store;
@@ -80,6 +90,7 @@ export function commitPart(
   checkSize(bytes, input.conditions);
   chargeUpload(store, input.conditions.charge, input, { files: 0, bytes: bytes - row.bytes });
   if (earlier) discardPart(store, earlier.id);
+  if (input.needsFirstPart) requireFirstPart(db, JSON.parse(row.upload));
   recordPiece(store, piece, { modifiedAt: now }, { content: uploadId, number });
   db.run('UPDATE uploads SET bytes = ?, touched_at = ? WHERE key = ? AND id = ?', bytes, now, key, uploadId);
   new Counters(db).countUpload(input, { parts: earlier ? 0 : 1, bytes: bytes - row.bytes }).save();
@@ -135,7 +146,11 @@ export function completeUpload(
   const done = completionOf(store.db, input);
   if (done) return done;
   const upload: Upload = JSON.parse((rowOf(store.db, input) ?? noSuchUpload()).upload);
-  const unused = new Map(partsOf(store.db, uploadId, 0, -1).map((part) => [part.id, part.size]));
+  const parts = partsOf(store.db, uploadId, 0, -1);
+  const first = parts.find(({ id }) => id === input.pieceIds[0]);
+  if (upload.needsFirstPart && first && first.number !== 1)
+    fail('InvalidPart', "The file's type is checked on part 1, so the list must start with that part.");
+  const unused = new Map(parts.map((part) => [part.id, part.size]));
   const receipt = publish(store, input, { ...attributes, content });
   closeUpload(store.db, input);
   let start = 0;
