@@ -23,6 +23,7 @@ export function stepsOf(name) {
 
 /**
  * `env` is the reader's environment. `replace` maps the guide's words, such as a vendor's endpoint, to the test's.
+ * A test can add to it later, as it learns the ids that the guide's stand for.
  * `varying` are global patterns for further output that differs from run to run.
  */
 export function guide(name, { env = {}, replace = {}, varying = [] } = {}) {
@@ -55,13 +56,15 @@ export function guide(name, { env = {}, replace = {}, varying = [] } = {}) {
       cwd: folder,
       env: { PATH: path('.bin') + delimiter + process.env.PATH, HOME: folder, ...env },
     };
-    const printed = await new Promise((resolve, reject) => {
+    const { failed, printed } = await new Promise((resolve) => {
       const script = ['exec 2>&1', ...exported, command].join('\n');
       execFile('sh', ['-ec', script], options, (error, stdout) =>
-        error ? reject(new Error(`${command}\n${stdout}`)) : resolve(stdout),
+        resolve({ failed: Boolean(error), printed: stdout }),
       ).stdin.end();
     });
     expect(steady(printed), command).toBe(steady(adapted(step.output)));
+    // A command must fail exactly when the guide shows putgate's error under it.
+    expect(failed, `Whether this fails: ${command}`).toBe(/^putgate: /m.test(step.output));
     return printed;
   }
 
