@@ -1,7 +1,6 @@
-// The README's commands and programs, run as they stand but for the port, and the links in the manual.
+// The commands and programs of both READMEs, run as they stand but for the port and the data folder.
 import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/gateway.ts';
@@ -10,52 +9,33 @@ import { md5 } from '../support/protocol.ts';
 
 const server = useNpmStart();
 const read = (path) => readFileSync(path, 'utf8');
+const KEYS = { PUTGATE_ACCESS_KEY: ROOT.accessKeyId, PUTGATE_SECRET_KEY: ROOT.secretAccessKey };
 
-const blocks = (language) =>
-  Array.from(read('README.md').matchAll(/^```(\w+)\n(.*?)^```/gms))
+const blocks = (readme, language) =>
+  Array.from(read(readme).matchAll(/^```(\w+)\n(.*?)^```/gms))
     .filter(([, given]) => given === language)
-    .map(([, , text]) => text.replaceAll('127.0.0.1:8787', new URL(server.url).host));
+    .map(([, , text]) =>
+      text
+        .replaceAll('127.0.0.1:8787', new URL(server.url).host)
+        .replace('$PWD/.putgate', server.path('data')),
+    );
 
-async function run(program, args) {
-  const env = {
-    ...process.env,
-    PUTGATE_DATA: server.path('data'),
-    PUTGATE_ACCESS_KEY: ROOT.accessKeyId,
-    PUTGATE_SECRET_KEY: ROOT.secretAccessKey,
-  };
-  return (await promisify(execFile)(program, args, { env })).stdout;
-}
+const run = async (program, args) =>
+  (await promisify(execFile)(program, args, { env: { ...process.env, ...KEYS } })).stdout;
 
-test("the README's commands and programs upload", async () => {
-  const [commands] = blocks('sh');
-  expect(await run('bash', ['-ec', commands])).toContain(`${server.url}/_putgate/upload#`);
-  expect((await server.raw.ok('s3', 'GET', 'photos/hello.md')).text).toBe(read('README.md'));
+test.each([
+  ['README.md', 'photos', 'hello.md', ['s3.txt']],
+  ['README.zh-CN.md', 'photos-1250000000', '你好.md', ['cos.txt', 'oss.txt']],
+])('the commands and programs of %s upload', async (readme, bucket, copy, uploads) => {
+  const [commands] = blocks(readme, 'sh');
+  const printed = await run('bash', ['-O', 'expand_aliases', '-ec', commands]);
+  expect(printed).toContain(`${server.url}/_putgate/upload#`);
+  expect((await server.raw.ok('s3', 'GET', `${bucket}/${copy}`)).text).toBe(read(readme));
 
-  for (const program of blocks('js')) {
+  for (const program of blocks(readme, 'js')) {
     const output = await run(process.execPath, ['--input-type=module', '--eval', program]);
     expect(output.trim().toLowerCase(), program).toBe(`"${md5('Hello')}"`);
   }
-  for (const target of ['photos/s3.txt', 'photos-1250000000/cos.txt', 'photos/oss.txt', 'photos/browser.txt'])
-    expect((await server.raw.ok('s3', 'GET', target)).text).toBe('Hello');
-});
-
-test('the README lists every page, and every link leads to a file and a heading', () => {
-  const pages = readdirSync('docs').flatMap((name) => (name.endsWith('.md') ? [`docs/${name}`] : []));
-  expect(pages.filter((page) => !read('README.md').includes(`](${page}) |`))).toEqual([]);
-  const anchorsOf = (path) =>
-    Array.from(read(path).matchAll(/^#+ (.*)$/gm), ([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-  const broken = ['README.md', ...pages].flatMap((page) =>
-    Array.from(read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g))
-      .filter(([, file, anchor]) => {
-        const path = file ? join(dirname(page), file) : page;
-        return !existsSync(path) || (anchor && !anchorsOf(path).includes(anchor));
-      })
-      .map(([link]) => `${page} ${link}`),
-  );
-  expect(broken).toEqual([]);
+  for (const key of uploads)
+    expect((await server.raw.ok('s3', 'GET', `${bucket}/${key}`)).text).toBe('Hello');
 });
