@@ -11,6 +11,8 @@ const VERSION = /\b[0-9a-f]{32}\b/g;
 test('a delete and an overwrite are undone, and a lock holds until it is bypassed', async (context) => {
   const replace = {
     'http://127.0.0.1:8787': gateway.url,
+    YOUR_KEY: ROOT_KEYS.PUTGATE_ACCESS_KEY,
+    YOUR_SECRET: ROOT_KEYS.PUTGATE_SECRET_KEY,
     '2036-01-01': `${new Date().getUTCFullYear() + 2}-01-01`,
   };
   const { path, runThrough, runRest } = guide('undo-and-lock', {

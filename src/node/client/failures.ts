@@ -60,6 +60,12 @@ function fieldsOf(body: string): Record<string, string | undefined> {
     : {};
 }
 
+/** S3 calls a locked object `AccessDenied` too, and there no other key would help. */
+const hintFor = (code: string, message: string): string | undefined =>
+  /^The object is (locked|under a legal hold)/.test(message)
+    ? '`putgate stat BUCKET/KEY` shows the lock.'
+    : own(HINTS, code);
+
 function foreignHint(status: number): string {
   if (status === 413)
     return 'A proxy caps request bodies. Use a smaller --part-size; `putgate doctor` finds the cap.';
@@ -80,7 +86,7 @@ export class Refusal extends Problem {
       printable(
         Code ? `${Message} (${Code})` : `The endpoint answered HTTP ${status}, and not as putgate does.`,
       ),
-      Code ? own(HINTS, Code) : foreignHint(status),
+      Code ? hintFor(Code, Message) : foreignHint(status),
       Code ?? `Http${status}`,
     );
     this.status = status;
