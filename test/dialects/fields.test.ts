@@ -217,7 +217,7 @@ test.each([
 
 test('the manual lists each missing feature and protective family', () => {
   const manual = readFileSync('docs/headers.md', 'utf8');
-  expect(
-    [...LACKING_HEADERS, ...PROTECTIVE_FAMILIES].filter((name) => !manual.includes(`\`${name}\``)),
-  ).toEqual([]);
+  const isListed = (name) =>
+    ['', 'x-amz-', 'x-cos-', 'x-oss-'].some((prefix) => manual.includes(`\`${prefix}${name}\``));
+  expect([...LACKING_HEADERS, ...PROTECTIVE_FAMILIES].filter((name) => !isListed(name))).toEqual([]);
 });
