@@ -10,6 +10,7 @@ Object.assign(process.env, {
 
 // Generous, since they only end a test that hangs. No test measures time.
 const limits = { testTimeout: 120_000, hookTimeout: 120_000 };
+const overHttp = { globalSetup: 'test/support/build.ts', ...limits };
 
 export default defineConfig({
   test: {
@@ -19,11 +20,11 @@ export default defineConfig({
         test: {
           name: 'http',
           include: ['test/**/*.test.ts'],
-          exclude: ['**/*.workerd.test.ts'],
-          globalSetup: 'test/support/build.ts',
-          ...limits,
+          exclude: ['**/*.workerd.test.ts', '**/*.long.test.ts'],
+          ...overHttp,
         },
       },
+      { test: { name: 'long', include: ['test/**/*.long.test.ts'], ...overHttp } },
       {
         plugins: [cloudflareTest({ wrangler: { configPath: './wrangler.toml' } })],
         test: { name: 'workerd', include: ['test/**/*.workerd.test.ts'], ...limits },

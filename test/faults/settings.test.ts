@@ -156,6 +156,11 @@ const steps = (...names) =>
     [on, true],
   ]);
 
+async function finishLater(bucket) {
+  await gateway.advance(5000);
+  await gateway.control('runBucketAlarm', bucket);
+}
+
 test.each(steps('REGISTRY.addBucket', 'SHARDS.adopt'))(
   'a creation that fails at %s (after: %s) is finished later',
   async (on, after) => {
@@ -164,7 +169,7 @@ test.each(steps('REGISTRY.addBucket', 'SHARDS.adopt'))(
       (await under(gateway, failing(on, after), () => gateway.request('s3', 'PUT', bucket))).status,
     ).toBe(503);
     expect((await everywhere(bucket)).map(({ status }) => status)).toEqual(Array(8).fill(200));
-    await gateway.control('runBucketAlarm', bucket);
+    await finishLater(bucket);
     expect(await listed(bucket)).toBe(true);
   },
 );
@@ -178,7 +183,7 @@ test.each(steps('SHARDS.adopt'))(
     expect(
       (await under(gateway, failing(on, after), () => gateway.request('s3', 'PUT', bucket, change))).status,
     ).toBe(503);
-    await gateway.control('runBucketAlarm', bucket);
+    await finishLater(bucket);
     for (const key of 'abcdefgh') expect((await put(`${bucket}/${key}`, ELSEWHERE)).status).toBe(403);
   },
 );
@@ -229,7 +234,7 @@ describe('a deletion', () => {
         (await under(gateway, failing(on, after), () => gateway.request('s3', 'DELETE', bucket))).status,
       ).toBe(503);
       expect((await everywhere(bucket)).map(({ code }) => code)).toEqual(Array(8).fill('NoSuchBucket'));
-      await gateway.control('runBucketAlarm', bucket);
+      await finishLater(bucket);
       expect(await listed(bucket)).toBe(false);
       await collect(gateway, settings);
       expect(await blobNames(gateway, settings)).toEqual([]);
