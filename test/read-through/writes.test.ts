@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { Presigner } from '../../src/portable/presign/index.ts';
-import { drained, mirrorInput } from '../mirror/support.ts';
+import { drained, mirrorInput, refuse } from '../mirror/support.ts';
 import { collect, expectCleanAfterCollection, pausedAt, until } from '../support/faults.ts';
 import { DAY, ROOT, useGateway } from '../support/gateway.ts';
 import { bytesOf, completion, etagOf, KiB, MiB, md5, startUpload } from '../support/objects.ts';
@@ -186,6 +186,26 @@ test("with versioning the origin's object is the null version, and only removing
   for (const key of ['copied', 'purged']) await remove(`${bucket}/${key}`, { versionId: 'null' });
   expect((await versions()).all('Key')).toEqual(['marked']);
   expect(await Promise.all(keys.map((key) => read(`${bucket}/${key}`)))).toEqual([404, 'marked', 404, 404]);
+});
+
+test("removing a marker withdraws the delete that is still owed, which would take the object's only copy", async () => {
+  const { bucket, remote } = await link.bucketOver(filled(['deleted', 'undone']), {
+    bucket: { versioning: 'Enabled' },
+    mirror: { readOnly: false, deletes: true },
+  });
+  link.relay.intercept = (_, response) => refuse(response, 503, 'ServiceUnavailable');
+  await remove(`${bucket}/deleted`);
+  const { headers } = await remove(`${bucket}/undone`);
+  await until(() => gateway.query(bucket, 'SELECT 1 FROM outbox WHERE failures')).toHaveLength(2);
+  await remove(`${bucket}/undone`, { versionId: headers['x-amz-version-id'] });
+  // An attempt that was already under way must meet the outage too.
+  link.relay.intercept = (seen, response, forward) =>
+    seen.url.endsWith('/undone') ? refuse(response, 503, 'ServiceUnavailable') : forward();
+  await gateway.admin('mirror.retry', { bucket });
+  expect(await gateway.query(bucket, "SELECT item FROM outbox WHERE subject = 'undone'")).toEqual([]);
+  await drained(gateway, bucket, 'old');
+  expect(await listAll(gateway, remote)).toEqual(['undone']);
+  expect(await listAll(gateway, bucket)).toEqual(['undone']);
 });
 
 test.for([undefined, 'Enabled', 'Suspended'])(

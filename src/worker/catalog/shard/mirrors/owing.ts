@@ -6,6 +6,7 @@ import type { ObjectVersion, Version } from '../../../../portable/model/object.t
 import { publicAccessTo } from '../../../access/public.ts';
 import { entriesOf, removeEntry } from '../../outbox/entries.ts';
 import type { Replacement } from '../../outbox/outbox.ts';
+import { isLeftToOrigin } from '../read-through/tombstones.ts';
 import type { Store } from '../store.ts';
 import { latestVersion } from '../versions.ts';
 import { mirrorDestination } from './destination.ts';
@@ -57,8 +58,16 @@ function oweLatest(store: Store, mirror: Mirror, key: string, stamps?: string[],
 
 /** The latest version has gone, or is hidden by a delete marker. */
 export function oweRemoval(store: Store, mirror: Mirror, key: string, stamps?: string[]): void {
-  if (mirror.deletes) oweLatest(store, mirror, key, stamps);
+  if (isLeftToOrigin(store, key)) withdrawDeletes(store, mirror, key);
+  else if (mirror.deletes) oweLatest(store, mirror, key, stamps);
   else forgetSkipped(store, mirror, key);
+}
+
+/** Removing a marker has uncovered the origin's object, so a delete would now take the only copy of a live one. */
+function withdrawDeletes(store: Store, mirror: Mirror, key: string): void {
+  const entries = entriesOf<MirrorTask>(store.db, mirror.id, key);
+  if (entries.at(-1)?.item.action !== 'delete') return;
+  for (const entry of entries) removeEntry(store.db, mirrorDestination(store, mirror), entry);
 }
 
 /** What could never be sent is no longer worth reporting, or keeping, once it has been deleted. */
