@@ -1,6 +1,7 @@
 // A copy of an object onto itself, which is how every dialect changes metadata.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { drained, mirrorInput } from '../mirror/support.ts';
+import { OBJECT, pausedAt } from '../support/faults.ts';
 import { DAY, DIALECTS, PREFIX, useGateway } from '../support/gateway.ts';
 import { append, bytesOf, encryptionsOf, KiB, md5, putParts, stored } from '../support/objects.ts';
 import { outcome, sub, vendor } from '../support/protocol.ts';
@@ -163,4 +164,15 @@ test('OSS changes only what the copy names', async () => {
   expect(await outcome(append(gateway, 'oss', target, 3, 'two'))).toBe('200');
   await collect(bucket);
   expect(await stored(gateway, target, { as: null })).toBe(md5('onetwo'));
+});
+
+test('a copy whose reply was lost is not made again over a later upload', async () => {
+  const target = `${await gateway.newBucket()}/k`;
+  await gateway.ok('s3', 'PUT', target, { body: 'old' });
+  const finish = await pausedAt(gateway, { on: 'SHARDS.redescribe', after: true, error: OBJECT.lost }, () =>
+    copy('s3', target, replacing('s3')),
+  );
+  await gateway.ok('s3', 'PUT', target, { body: 'later' });
+  expect((await finish()).status).toBe(200);
+  expect(await stored(gateway, target)).toBe(md5('later'));
 });

@@ -1,6 +1,6 @@
 import type { Attributes, Content, StoredObject } from '../../../portable/model/object.ts';
 import { publish, type Receipt, type Write } from './objects.ts';
-import { keepReceipt } from './pieces.ts';
+import { keepReceipt, receiptOf } from './pieces.ts';
 import type { Store } from './store.ts';
 import { latestVersion } from './versions.ts';
 
@@ -20,7 +20,9 @@ export function redescribe(
   store: Store,
 ): (Receipt & { object: StoredObject }) | undefined {
   const content = latestVersion(store.db, input.key)?.object?.content;
-  if (content?.id !== input.content.id || content.size !== input.content.size) return undefined;
+  // The object has changed, perhaps after an earlier attempt at this call had succeeded.
+  if (content?.id !== input.content.id || content.size !== input.content.size)
+    return receiptOf(store.db, input.writeId);
   // Two versions could not both be appended to.
   if (content.kind === 'appendable' && store.bucket.versioning) return undefined;
   const object = {
