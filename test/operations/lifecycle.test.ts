@@ -1,6 +1,7 @@
 import { beforeEach, expect, test } from 'vitest';
 import { DAY, DIALECTS, HOUR, PREFIX, useGateway } from '../support/gateway.ts';
 import { outcome, sub } from '../support/protocol.ts';
+import { listedUsage, usageOf } from '../usage/support.ts';
 
 const gateway = useGateway();
 // Rules fall due at midnight UTC, so each test starts at noon.
@@ -194,4 +195,17 @@ test('a rule that cannot be kept is refused', async () => {
   expect(await outcome(gateway.request('s3', 'GET', bucket, sub('lifecycle')))).toBe(
     '404 NoSuchLifecycleConfiguration',
   );
+});
+
+test('a null version that an expiry displaces is not also expired as an older version', async () => {
+  const bucket = await gateway.newBucket();
+  await put(`${bucket}/k`);
+  await gateway.setVersioning(bucket, 'Enabled');
+  await put(`${bucket}/k`, {}, 'numbered');
+  await gateway.setVersioning(bucket, 'Suspended');
+  const rule = { Filter: '', Expiration: { Days: 1 }, NoncurrentVersionExpiration: { NoncurrentDays: 1 } };
+  await gateway.ok('s3', 'PUT', bucket, rules(rule));
+  await pass(bucket, 2);
+  expect(await list(bucket, 'Size', { versions: '' })).toEqual(['8']);
+  expect(await usageOf(gateway, bucket)).toMatchObject(await listedUsage(gateway, bucket));
 });

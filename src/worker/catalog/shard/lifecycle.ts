@@ -9,7 +9,7 @@ import {
   type Timing,
   type Transition,
 } from '../../../portable/model/lifecycle.ts';
-import type { Upload, Version } from '../../../portable/model/object.ts';
+import { NULL_VERSION, type Upload, type Version } from '../../../portable/model/object.ts';
 import { lockOn } from '../../../portable/model/retention.ts';
 import { afterExpiry } from './changes.ts';
 import { isDelivered } from './mirrors/status.ts';
@@ -19,6 +19,7 @@ import { dropUpload } from './uploads.ts';
 import {
   addVersion,
   displacedBy,
+  findVersion,
   removeVersion,
   toVersion,
   updateVersion,
@@ -84,12 +85,16 @@ function versionsStep(
     ({ key, sequence } = version);
     const rules = rulesFor(store.bucket.lifecycle, key, version.object);
     if (version.supersededAt === undefined) applyToLatest(store, version, rules);
-    else applyToOlder(store, version, rules, newer++);
+    else if (!isDisplaced(store, version)) applyToOlder(store, version, rules, newer++);
   }
   return rest.length + following.length < VERSIONS_A_STEP
     ? undefined
     : { table: 'versions', key, sequence, newer };
 }
+
+/** While versioning is suspended, the marker that this step has just added takes an older null version's place. */
+const isDisplaced = ({ db }: Store, { key, versionId, sequence }: Version): boolean =>
+  versionId === NULL_VERSION && findVersion(db, key, versionId)?.sequence !== sequence;
 
 function expire(store: Store, version: Version): void {
   removeVersion(store, version);
