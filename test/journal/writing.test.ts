@@ -167,6 +167,15 @@ test('a live object whose journal was deleted writes it again', async () => {
   await expectRecoverable(bucket);
 });
 
+test("an account's meter is written and reported with the other journals", async () => {
+  const as = await gateway.newKey();
+  await gateway.admin('quota.bucket', { bucket: await gateway.newBucket({ as }), objects: 5 });
+  await writeJournals(gateway);
+  await loseRecords(gateway, `KEYS usage/${as.account}`);
+  expect((await backupStatus(gateway))[0]).toMatchObject({ state: 'lost' });
+  expect((await recover(gateway)).restored).toMatchObject([{ name: `key usage/${as.account}`, damage: [] }]);
+});
+
 test('a deleted bucket leaves no journal', async () => {
   const bucket = await gateway.newBucket();
   const settings = await gateway.settings(bucket);

@@ -9,6 +9,7 @@ import {
 } from '../../portable/model/backup.ts';
 import { isBucketName, noSuchBucket } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
+import { meterName } from '../catalog/addresses.ts';
 import { addressOf, REGISTRY_ADDRESS, shardAddresses } from '../catalog/journal/address.ts';
 import { bucketOf, journalAt, registryOf } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
@@ -60,9 +61,14 @@ async function walk(
     return { journals: [status], cursor: last ? `keys:${last}` : 'buckets:' };
   }
   if (stage !== 'buckets') fail('InvalidArgument', 'The cursor is not one that was given out.');
-  const names = await registry('bucketNames', { after, limit: BUCKETS_A_CALL });
-  const journals = await Promise.all(names.map((name) => statusOfBucket(services, name, ask)));
-  const last = names[BUCKETS_A_CALL - 1];
+  const buckets = await registry('allBuckets', { after, limit: BUCKETS_A_CALL });
+  const owners = new Set(buckets.map(({ owner }) => owner));
+  const journals = await Promise.all([
+    ...buckets.map(({ name }) => statusOfBucket(services, name, ask)),
+    // Only an account with a quota has a meter. It counts among the accounts and keys.
+    ...Array.from(owners, (owner) => ask(addressOf('key', meterName(owner)))),
+  ]);
+  const last = buckets[BUCKETS_A_CALL - 1]?.name;
   return { journals: journals.filter((status) => status !== undefined), cursor: last && `buckets:${last}` };
 }
 

@@ -7,6 +7,9 @@ import type { Meter } from './meter.ts';
 import { type Caller, type CatalogEnv, caller } from './rpc.ts';
 import type { RememberedKeys, Stamp } from './stamp.ts';
 
+/** An account's meter lives among the access keys, under a name that no key can have. */
+export const meterName = (account: string): string => `usage/${account}`;
+
 /** `Apis` is what the caller may ask of each kind: stubs.ts has all of it, and peers.ts what they ask of each other. */
 export function stubsFor<
   Apis extends Record<'registry' | 'accessKey' | 'sender' | 'bucket' | 'shard', object>,
@@ -17,9 +20,8 @@ export function stubsFor<
   const accessKeyOf = (env: CatalogEnv, accessKeyId: string): Caller<Apis['accessKey']> =>
     caller(() => env.KEYS.getByName(accessKeyId, homeOf(env)));
 
-  /** It lives among the access keys, under a name that no key can have. */
   const meterOf = (env: CatalogEnv, account: string): Caller<Meter['api']> =>
-    caller(() => env.KEYS.getByName(`usage/${account}`, homeOf(env)));
+    caller(() => env.KEYS.getByName(meterName(account), homeOf(env)));
 
   /** It lives among the access keys too. It sees objects' names, so it keeps to the bucket's jurisdiction. */
   function senderOf(env: CatalogEnv, { pin }: BucketSettings, name: string): Caller<Apis['sender']> {
