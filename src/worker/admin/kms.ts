@@ -1,6 +1,7 @@
 import type { KmsKey, KmsKeySummary } from '../../portable/model/credentials.ts';
 import { fail } from '../../portable/model/errors.ts';
-import { registryOf } from '../catalog/stubs.ts';
+import { REGISTRY_ADDRESS } from '../catalog/journal/address.ts';
+import { journalAt, registryOf } from '../catalog/stubs.ts';
 import type { Services } from '../operations/services.ts';
 import type { HandlersOf } from './handler.ts';
 
@@ -19,12 +20,22 @@ async function change(
   return summary(key);
 }
 
+/**
+ * New key material goes to R2 at once: a shard's journal, or a shard that lives on, could otherwise have objects
+ * that nothing opens after a recovery. If R2 refuses, the journal tries again, and `backup status` shows it.
+ */
+async function journaled<Result>({ env }: Services, result: Result): Promise<Result> {
+  await journalAt(env, REGISTRY_ADDRESS)('journal.write', { address: REGISTRY_ADDRESS }).catch(() => {});
+  return result;
+}
+
 export const KMS_COMMANDS: HandlersOf<'kms'> = {
-  async 'kms.create'({ env, master }, input) {
+  async 'kms.create'(services, input) {
+    const { env, master } = services;
     const id = crypto.randomUUID();
     const sealedVersions = [await master.sealNewKey(`kms key ${id}`)];
     const key = { id, ...input, createdAt: Date.now(), enabled: true, version: 1, sealedVersions };
-    return summary(await registryOf(env)('createKmsKey', key));
+    return journaled(services, summary(await registryOf(env)('createKmsKey', key)));
   },
 
   'kms.list': async ({ env }, input) => (await registryOf(env)('listKmsKeys', input)).map(summary),
@@ -33,7 +44,7 @@ export const KMS_COMMANDS: HandlersOf<'kms'> = {
     change(services, input, async ({ id, version, sealedVersions }) => ({
       version: version + 1,
       sealedVersions: [...sealedVersions, await services.master.sealNewKey(`kms key ${id}`)],
-    })),
+    })).then((key) => journaled(services, key)),
 
   'kms.disable': (services, input) => change(services, input, () => ({ enabled: false })),
   'kms.enable': (services, input) => change(services, input, () => ({ enabled: true })),

@@ -38,6 +38,10 @@ async function describe({ env }: Services, address: JournalAddress): Promise<Fou
   return status ? [{ address, state: status.state, ...description }] : [];
 }
 
+/** For a call that makes the object restart, and so fails the first time. */
+const acrossRestart = <Result>(call: () => Promise<Result>): Promise<Result> =>
+  call().catch((error) => (isKind(error, 'ServiceUnavailable') ? call() : Promise.reject(error)));
+
 export const RECOVERY_COMMANDS: HandlersOf<'recovery'> = {
   async 'recovery.list'(services, { bucket, cursor }) {
     const page = await pageOfJournals(services, cursor, bucket !== undefined);
@@ -56,12 +60,14 @@ export const RECOVERY_COMMANDS: HandlersOf<'recovery'> = {
   },
 
   'recovery.check': ({ env }, input) => journalAt(env, input.address)('journal.check', input),
-  'recovery.load': ({ env }, input) => journalAt(env, input.address)('journal.load', input),
+
+  'recovery.load'({ env }, input) {
+    const load = () => journalAt(env, input.address)('journal.load', input);
+    return input.overwrite ? acrossRestart(load) : load();
+  },
 
   async 'recovery.open'({ env }, { address }) {
-    const open = () => journalAt(env, address)('journal.open', address);
-    // The first call makes the object restart.
-    await open().catch((error) => (isKind(error, 'ServiceUnavailable') ? open() : Promise.reject(error)));
+    await acrossRestart(() => journalAt(env, address)('journal.open', address));
     const bucket = address.kind === 'bucket' ? await bucketOf(env, address.name)('read', null) : undefined;
     return { shards: bucket && shardAddresses(bucket) };
   },

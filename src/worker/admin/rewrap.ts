@@ -78,7 +78,9 @@ const buckets: Stage = async (services, after) => {
 const journals: Stage = async (services, after) => {
   const { addresses, cursor } = await pageOfJournals(services, after || undefined);
   const reseal = async (address: JournalAddress) => {
-    const status = await journalAt(services.env, address)('journal.write', { address, reseal: true });
+    // Each file carries the journal's key, sealed, and a snapshot replaces them all.
+    const how = { address, reseal: true, snapshot: true };
+    const status = await journalAt(services.env, address)('journal.write', how);
     if (status?.state !== 'lost' && status?.state !== 'recovering') return;
     fail(
       'OperationAborted',

@@ -104,7 +104,14 @@ export class Journal extends WriteBehind {
       this.#needsRestart = true;
       return this.clear();
     };
-    return loadJournal(this.env, address, { db: this.db, state: this.state, clear });
+    const wasLive = this.isLive;
+    // Deliveries, copies and packing that are under way would go on with the half-restored records.
+    const onBegun = async () => {
+      if (!wasLive) return;
+      await this.ctx.storage.sync();
+      this.ctx.abort('Restarting without the overwritten records.');
+    };
+    return loadJournal(this.env, address, { db: this.db, state: this.state, clear, onBegun });
   }
 
   /** The first call after loading restarts the object, and so fails. */
@@ -129,7 +136,8 @@ export class Journal extends WriteBehind {
       const head = theirs.problem ? undefined : theirs.meta;
       // Past every batch of theirs, so that none can be taken to follow the new snapshot.
       const released = Math.max(this.state.ring.position, head?.position ?? 0) + 1_000_000;
-      this.state.change({ key, head, released, intended: undefined, inConflict: false });
+      // The parts of a snapshot that was under way may have been deleted since.
+      this.state.change({ key, head, released, intended: undefined, snapshot: undefined, inConflict: false });
     });
     await this.write({ snapshot: true });
   }

@@ -67,11 +67,19 @@ function finish(db: Database, state: LocalState, { key, head }: JournalReader, p
   });
 }
 
-/** `clear` runs once the journal is known to open, and must leave the database empty. */
+interface Target {
+  db: Database;
+  state: LocalState;
+  /** Runs once the journal is known to open, and must leave the database empty. */
+  clear(): Promise<void>;
+  /** Runs once the database is marked as being restored, before any file is replayed. */
+  onBegun(): Promise<void>;
+}
+
 export async function loadJournal(
   env: object,
   address: JournalAddress,
-  { db, state, clear }: { db: Database; state: LocalState; clear(): Promise<void> },
+  { db, state, clear, onBegun }: Target,
 ): Promise<ReadProgress> {
   if (state.now.recovery?.done) return state.now.recovery;
   const reader = await openReader(env, address);
@@ -80,6 +88,7 @@ export async function loadJournal(
     await clear();
     db.beginRestore();
     state.change({ address, head: reader.head, recovery: NOTHING_READ });
+    await onBegun();
   }
   for await (const { progress, text, isSnapshot } of stepsFrom(reader, state.now.recovery ?? NOTHING_READ)) {
     db.transaction(() => {

@@ -145,8 +145,9 @@ export class WriteBehind {
   protected async writer(): Promise<JournalWriter | undefined> {
     if (!this.isLive || this.state.now.inConflict) return undefined;
     const folder = this.folder();
-    if (!this.state.now.key && (await folder.isEmpty()))
-      this.state.change({ key: await folder.newKey(this.owner.bucket?.()) });
+    // A rewrap finds journals by their files, so the master key that sealed an unused key may have been retired.
+    if (!this.state.now.head && (await folder.isEmpty()))
+      this.state.change({ key: await folder.newKey(this.owner.bucket?.()), snapshot: undefined });
     const { key } = this.state.now;
     const writer =
       key && new JournalWriter(this.db, this.state, folder, key, () => this.owner.held?.() ?? []);
