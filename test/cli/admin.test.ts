@@ -109,7 +109,8 @@ test('a mirror is added, delivers, and is removed', async () => {
 
 test('verify names an object whose bytes changed on disk', async () => {
   await json('bucket create checked');
-  const victim = randomBytes(4321);
+  // Too large to be packed, so that it is a blob of its own at once.
+  const victim = randomBytes(43_210);
   await json('put - checked/sound', { input: 'sound' });
   await json('put - checked/victim', { input: victim });
   expect(await json('verify checked')).toMatchObject({ versions: 2, problems: [] });
