@@ -101,3 +101,21 @@ test('a block that comes while a public object is under way still closes it', as
   letThrough();
   expect(await publicly(mirrored, 'k')).toBe('AccessDenied');
 });
+
+test('what a deleted bucket still had to close is closed, and not deleted, once the bucket is made again', async () => {
+  const mirrored = await relayed({ acls: true });
+  const { relay, bucket, remote, add } = mirrored;
+  await put(bucket, 'k', 'text', PUBLIC);
+  expect(await publicly(mirrored, 'k')).toBe('text');
+  const isAcl = ({ url }) => url.includes('?acl');
+  const letThrough = holdBack(relay, isAcl);
+  await front.ok('s3', 'PUT', bucket, BLOCK);
+  await eventually(() => relay.seen.some(isAcl)).toBe(true);
+  const old = await front.settings(bucket);
+  for (const target of [`${bucket}/k`, bucket]) await front.ok('s3', 'DELETE', target);
+  await front.ok('s3', 'PUT', bucket);
+  await add({ deletes: true });
+  letThrough();
+  await eventually(() => front.query(old, 'SELECT 1 FROM outbox')).toEqual([]);
+  expect([await publicly(mirrored, 'k'), await atOrigin(remote, 'k')]).toEqual(['AccessDenied', 'text']);
+});

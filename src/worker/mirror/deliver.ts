@@ -68,11 +68,15 @@ class Attempt {
    * request too, since that bucket may have been made, and have sent the key, while the request was under way.
    */
   async #handOver(): Promise<boolean> {
-    const { bucket, key, mirror, isRetired } = this.#delivery;
+    const { bucket, key, mirror, task, isRetired } = this.#delivery;
     const { env } = this.#services;
     const successor = isRetired && (await bucketOf(env, bucket.name)('read', null));
     if (!successor || successor.id === bucket.id) return false;
-    return new Catalog(env, successor).of(key)('takeOverKey', { remoteBucket: mirror.remoteBucket, key });
+    return new Catalog(env, successor).of(key)('takeOverKey', {
+      remoteBucket: mirror.remoteBucket,
+      key,
+      action: task.action,
+    });
   }
 
   async #delete(stamps: string[]): Promise<void> {

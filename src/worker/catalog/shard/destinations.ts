@@ -78,7 +78,8 @@ export async function send(shard: SendingShard, delivery: Delivery, slot: number
     if ('mirror' in delivery)
       shard.transact((store) => {
         if (mirrorsOf(store.bucket.mirrors, delivery.key).some((mirror) => mirror.id === id)) return;
-        takeOverKey({ remoteBucket: delivery.mirror.remoteBucket, key: delivery.key }, store);
+        const { mirror, key, task } = delivery;
+        takeOverKey({ remoteBucket: mirror.remoteBucket, key, action: task.action }, store);
       });
   }
 }

@@ -81,9 +81,11 @@ export function forgetSkipped(store: Store, mirror: Mirror, key: string): void {
  * remote bucket, it takes the key over, and this returns true. The endpoint is not compared: it has many spellings.
  */
 export function takeOverKey(
-  { remoteBucket, key }: { remoteBucket: string; key: string },
+  { remoteBucket, key, action }: { remoteBucket: string; key: string; action: string },
   store: Store,
 ): boolean {
+  // Taking over a key that is not here would turn a change of its ACL into a delete.
+  if (action === 'make private' && !hasObject(latestVersion(store.db, key))) return false;
   const heirs = mirrorsOf(store.bucket.mirrors, key).filter((mirror) => mirror.remoteBucket === remoteBucket);
   for (const mirror of heirs) {
     const task = lastOwed(store, mirror, key);
