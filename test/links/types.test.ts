@@ -123,6 +123,19 @@ describe('a key that the gateway picks', () => {
     expect(await outcome(link.put('out/cat.png', 'a'))).toBe(DENIED);
   });
 
+  test("a copy onto its own name is a new object, without its source's ACL", async () => {
+    const link = await limited(gateway, { prefix: 'in/', pickKey: true, access: 'read-write' }, 'oss');
+    const headers = { 'x-oss-object-acl': 'public-read' };
+    await gateway.ok('oss', 'PUT', `${link.bucket}/in/cat.png`, { headers, body: 'x' });
+    const copy = await link.put('in/cat.png', undefined, {
+      'x-oss-copy-source': `/${link.bucket}/in/cat.png`,
+    });
+    const key = copy.headers['x-putgate-key'];
+    expect([copy.status, key]).toEqual([200, expect.stringMatching(PICKED)]);
+    const read = async (name) => (await fetch(`${gateway.url}/${link.bucket}/${name}`)).status;
+    expect([await read('in/cat.png'), await read(key)]).toEqual([200, 403]);
+  });
+
   test('an SDK sends its parts under the name that it knows', async () => {
     const link = await limited(gateway, { prefix: 'in/', pickKey: true, maxFiles: 1 });
     const cos = cosClient(gateway.url, link.as);

@@ -26,6 +26,8 @@ export function pickKey(
   const id = rule.on === 'upload' ? (input.uploadId ?? '') : newWriteId();
   if (!/^[0-9a-f]{1,64}$/.test(id)) return;
   if (operation === 'CreateUpload') Object.assign(input, { id });
+  // What named a copy onto itself now makes a new object.
+  if (operation === 'CopyObject') Object.assign(input, { isUpdate: false });
   const key = prefix + id + extensionOf(dialectRequest.key.slice(prefix.length));
   checkKey(dialectRequest.dialect, key);
   context.message = { ...context.message, key };
