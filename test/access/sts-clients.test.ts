@@ -1,4 +1,5 @@
 // Each vendor's STS client gets a token, and the vendor's storage SDK uses it.
+
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { globalAgent } from 'node:https';
 import { createRequire } from 'node:module';
@@ -9,6 +10,7 @@ import * as aws from '@aws-sdk/client-sts';
 import OSS from 'ali-oss';
 import TencentSts from 'qcloud-cos-sts';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { presignerOf } from '../links/support.ts';
 import { HOUR, MINUTE, useGateway } from '../support/gateway.ts';
 import { bytesOf, MiB, md5 } from '../support/objects.ts';
 import { arn, outcome, policyOf } from '../support/protocol.ts';
@@ -270,6 +272,14 @@ test('a token can ask who it is, but can neither get another token nor use manag
   await expect(fromAws(assumeRole(), token)).rejects.toMatchObject({ name: 'AccessDenied' });
   const PolicyArns = [{ arn: 'arn:aws:iam::aws:policy/AmazonS3ReadOnlyAccess' }];
   await expect(fromAws(assumeRole({ PolicyArns }), app)).rejects.toThrow('PolicyArns');
+});
+
+test('a revoked token cannot ask who it is', async () => {
+  const token = await presignerOf(gateway).token({ bucket });
+  const ask = () => awsClient(token).send(new aws.GetCallerIdentityCommand({}));
+  expect((await ask()).UserId).toBe(token.accessKeyId);
+  await gateway.admin('link.revoke', { id: token.accessKeyId });
+  await expect(ask()).rejects.toThrow('revoked');
 });
 
 // Last, since it moves the gateway's clock.

@@ -1,12 +1,14 @@
 import { equalSecrets } from '../../portable/lib/bytes.ts';
 import { ROOT_ACCOUNT } from '../../portable/model/credentials.ts';
 import { fail, isKind } from '../../portable/model/errors.ts';
+import { tokenRevoked } from '../../portable/model/link.ts';
 import type { Claim, Fields, FormScheme, Message, Proof, Scheme } from '../../portable/signing/message.ts';
 import { checkTokenTime, readToken, tokenSecret } from '../../portable/signing/token.ts';
 import type { Principal } from '../access/principal.ts';
 import type { Freshness } from '../catalog/remembered.ts';
+import { registryOf } from '../catalog/stubs.ts';
 import type { Dialect } from '../dialects/dialect.ts';
-import type { Services } from '../operations/services.ts';
+import type { Env, Services } from '../operations/services.ts';
 import { pathStyle } from './address.ts';
 
 interface Signer {
@@ -184,4 +186,9 @@ export async function authenticateForm(
   );
   scheme.checkTime?.(form, Date.now());
   return signed;
+}
+
+/** For a request that names no bucket. Any other learns of a revoked token from its bucket's settings. */
+export async function refuseRevokedToken(env: Env, principal: Principal | undefined): Promise<void> {
+  if (principal?.tokenId && (await registryOf(env)('isTokenRevoked', principal.tokenId))) tokenRevoked();
 }

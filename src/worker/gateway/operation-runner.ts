@@ -3,7 +3,6 @@ import type { BucketSettings } from '../../portable/model/bucket.ts';
 import { checkCallbackUrls } from '../../portable/model/callback.ts';
 import { ACCOUNT_HEADER } from '../../portable/model/credentials.ts';
 import { fail, isKind, isRefusal } from '../../portable/model/errors.ts';
-import { tokenRevoked } from '../../portable/model/link.ts';
 import { readThroughOf } from '../../portable/model/mirror.ts';
 import type { Attributes, WriteConditions } from '../../portable/model/object.ts';
 import type { Payload } from '../../portable/model/payload.ts';
@@ -16,7 +15,6 @@ import type { Freshness } from '../catalog/remembered.ts';
 import type { Outcome } from '../catalog/rpc.ts';
 import type { Removal } from '../catalog/shard/objects.ts';
 import type { FoundUpload } from '../catalog/shard/uploads.ts';
-import { registryOf } from '../catalog/stubs.ts';
 import { takeRate } from '../dialects/codecs/params.ts';
 import type { Command } from '../dialects/dialect.ts';
 import type { DialectRequest } from '../dialects/request.ts';
@@ -29,6 +27,7 @@ import { Incoming } from '../stream/incoming.ts';
 import { steadyRate, type Throttle, untilHangUp } from '../stream/pace.ts';
 import { actAs } from './act-as.ts';
 import { edgeFacts } from './address.ts';
+import { refuseRevokedToken } from './authenticate.ts';
 import type { RequestContext } from './context.ts';
 import { type Authorization, Gate } from './gate.ts';
 import { applyKeyLimits, byteThrottle } from './key-limits.ts';
@@ -129,9 +128,7 @@ export class OperationRunner implements OperationContext {
     if (rule.on === 'account') {
       await this.#renewKey('recent');
       await applyKeyLimits(this, this.#input, undefined);
-      // There are no bucket settings here to say so.
-      const tokenId = this.principal?.tokenId;
-      if (tokenId && (await registryOf(this.services.env)('isTokenRevoked', tokenId))) tokenRevoked();
+      await refuseRevokedToken(this.services.env, this.principal);
       this.#gate.admitToAccount(this.#operation, this.bucketName, this.#input);
       return perform();
     }

@@ -14,7 +14,7 @@ import { actionOf, lifetimeOf, parametersOf, policyOf } from '../dialects/sts/pa
 import type { StsService } from '../dialects/sts/service.ts';
 import { tencentSts } from '../dialects/sts/tencent.ts';
 import { type Address, messageOf } from './address.ts';
-import { matchSecret, signerOf } from './authenticate.ts';
+import { matchSecret, refuseRevokedToken, signerOf } from './authenticate.ts';
 import type { RequestContext } from './context.ts';
 import { admitRequest } from './key-limits.ts';
 import { asGatewayError, causeOf, logRequest } from './log.ts';
@@ -67,6 +67,7 @@ async function answer(
   const { secret } = await matchSecret(secrets, async (each) => claim.verify(each));
   requester.principal = principal;
   await admitRequest(services.env, principal);
+  await refuseRevokedToken(services.env, principal);
   const rules = actionOf(service, action, parameters);
   context.operation = action;
   const result = { action, parameters, principal, requestId };
