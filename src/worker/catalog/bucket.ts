@@ -215,7 +215,11 @@ export class Bucket extends DurableObject<CatalogEnv> {
   /** A new bucket is no way around its owner's quota. */
   async #inherit(settings: BucketSettings, accountQuota: Quota): Promise<void> {
     const account = await meterOf(this.env, settings.owner)('accountUsage', null);
-    const quotasReached = limitsReached({ accountQuota }, { bucket: account, account });
+    const quotasReached = [
+      // A recovered bucket comes this way too, and may be at a quota of its own.
+      ...(settings.quotasReached ?? []).filter((limit) => limit.startsWith('bucket')),
+      ...limitsReached({ accountQuota }, { bucket: account, account }),
+    ];
     this.#enter('changed', { ...settings, accountQuota, quotasReached, epoch: settings.epoch + 1 });
     await this.#settle();
   }

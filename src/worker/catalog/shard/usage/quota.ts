@@ -22,7 +22,7 @@ export function checkQuota({ db, bucket }: Store, unit: keyof Amount): void {
     const whose = scope === 'bucket' ? `The bucket ${bucket.name}` : `The account ${bucket.owner}`;
     fail(
       'QuotaExceeded',
-      `${whose} has reached its quota of ${limit} ${unit}. Delete objects, versions or open uploads, or have the quota raised.`,
+      `${whose} has reached its quota of ${limit} ${limit === 1 ? unit.slice(0, -1) : unit}. Delete objects, versions or open uploads, or have the quota raised.`,
     );
   }
 }
