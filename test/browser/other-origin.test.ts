@@ -1,8 +1,10 @@
 // An app's page, on another origin, uploads straight to the gateway.
+import { text } from 'node:stream/consumers';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { FILENAME, Presigner } from '../../src/portable/presign/index.ts';
+import { listen } from '../cli/support/loopback.ts';
 import { DIALECTS, ROOT, useGateway } from '../support/gateway.ts';
 import { bytesOf, MiB, md5, stored } from '../support/objects.ts';
 import { etagIn, sub } from '../support/protocol.ts';
@@ -17,6 +19,11 @@ const site = useSite({
   '/oss.js': 'node_modules/ali-oss/dist/aliyun-oss-sdk.min.js',
   '/large': () => LARGE,
 });
+
+/** The app's server, which answers a callback with the fields that it was sent. */
+const hook = await listen(async (request, reply) =>
+  reply.end(JSON.stringify(Object.fromEntries(new URLSearchParams(await text(request))))),
+);
 
 let bucket;
 beforeAll(async () => {
@@ -112,12 +119,13 @@ describe('with temporary credentials', () => {
     expect([md5(large.bytes), large.headers.etag]).toEqual([md5(LARGE), expect.stringMatching(/-3"$/)]);
   }
 
-  test('cos-js-sdk-v5 uploads whole and in parts', async () => {
+  /** A page whose `cos` is a client with a token for the prefix. */
+  async function openCosApp(prefix) {
     const page = await openApp('/cos.js');
-    const token = await presigner().token({ bucket, prefix: 'cos/' });
-    const refusal = await page.evaluate(
-      async ({ token, port, at }) => {
-        const cos = new COS({
+    const token = await presigner().token({ bucket, prefix });
+    await page.evaluate(
+      ({ token, port }) => {
+        window.cos = new COS({
           Protocol: 'http:',
           Domain: `{Bucket}.localhost:${port}`,
           ServiceDomain: `localhost:${port}`,
@@ -130,13 +138,43 @@ describe('with temporary credentials', () => {
               ExpiredTime: Math.floor(token.expiration / 1000),
             }),
         });
+      },
+      { token, port: new URL(gateway.url).port },
+    );
+    return page;
+  }
+
+  test("cos-js-sdk-v5 gets its callback's reply, whole and in parts", async () => {
+    await gateway.admin('callback.allow', { bucket, prefix: hook, gateway: gateway.url });
+    const page = await openCosApp('called/');
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: these are COS's placeholders
+    const callback = { callbackUrl: hook, callbackBody: 'key=${object}&size=${size}' };
+    const replies = await page.evaluate(
+      async (at) => {
+        const large = new File([await (await fetch('/large')).blob()], 'large.bin');
+        const whole = await cos.uploadFile({ ...at, Key: 'called/small', Body: new File(['content'], 'a') });
+        const parts = await cos.uploadFile({ ...at, Key: 'called/large', Body: large });
+        return [whole.CallbackBody, parts.CallbackBody];
+      },
+      { Bucket: bucket, Region: COS_REGION, Callback: btoa(JSON.stringify(callback)) },
+    );
+    expect(replies).toEqual([
+      { key: 'called/small', size: '7' },
+      { key: 'called/large', size: String(LARGE.length) },
+    ]);
+  });
+
+  test('cos-js-sdk-v5 uploads whole and in parts', async () => {
+    const page = await openCosApp('cos/');
+    const refusal = await page.evaluate(
+      async (at) => {
         const small = new File(['content'], 'small.txt');
         const large = new File([await (await fetch('/large')).blob()], 'large.bin');
         await cos.uploadFile({ ...at, Key: 'cos/small 猫.txt', Body: small });
         await cos.uploadFile({ ...at, Key: 'cos/large.bin', Body: large });
         return cos.putObject({ ...at, Key: 'outside', Body: small }).catch((error) => error.code);
       },
-      { token, port: new URL(gateway.url).port, at: { Bucket: bucket, Region: COS_REGION } },
+      { Bucket: bucket, Region: COS_REGION },
     );
     await expectUploads('cos/', refusal);
   });
