@@ -32,7 +32,7 @@ export class Gateway {
     const { limits } = parse(readFileSync('wrangler.toml', 'utf8'));
     const given = { ...this.options.vars, ...vars };
     this.worker = await startLocalWorker({
-      script: inject('testWorker'),
+      script: this.options.script ?? inject('testWorker'),
       port: this.url && Number(new URL(this.url).port),
       onLog: (line) => this.logs.push(line),
       ...this.options,
