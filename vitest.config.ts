@@ -12,6 +12,30 @@ Object.assign(process.env, {
 const limits = { testTimeout: 120_000, hookTimeout: 120_000 };
 const overHttp = { globalSetup: 'test/support/build.ts', ...limits };
 
+/** For the Durable Objects of the tests that run inside workerd, which seal their journals. */
+const SECRETS = {
+  PUTGATE_ACCESS_KEY: 'ROOTKEY',
+  PUTGATE_SECRET_KEY: 'root-secret',
+  PUTGATE_MASTER_KEY: btoa('m'.repeat(32)),
+};
+
+/** What `npm run test:long` runs: the tests that start programs or a browser, wait, or move many bytes. */
+const LONG = [
+  'test/**/*.long.test.ts',
+  'test/{browser,cli,formats,guides,journal,mirror,read-through}/*.test.ts',
+  'test/admin/verify.test.ts',
+  'test/blobs/segments.test.ts',
+  'test/catalog/{listing,trips}.test.ts',
+  'test/clients/{readme,tools}.test.ts',
+  'test/events/{cli,faults}.test.ts',
+  'test/faults/{*model*,fuzz,garbage,kill,lost-connections,neighbours,slow-transfers,writes}.test.ts',
+  'test/operations/multipart/{large,ten-thousand}.test.ts',
+  'test/packs/packing.test.ts',
+];
+const IN_WORKERD = 'test/**/*.workerd.test.ts';
+// `npm test -- test/mirror` runs all that it names, long or not.
+const namesTests = process.argv.some((argument) => argument.startsWith('test/'));
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
@@ -20,14 +44,16 @@ export default defineConfig({
         test: {
           name: 'http',
           include: ['test/**/*.test.ts'],
-          exclude: ['**/*.workerd.test.ts', '**/*.long.test.ts'],
+          exclude: namesTests ? [IN_WORKERD] : [IN_WORKERD, ...LONG],
           ...overHttp,
         },
       },
-      { test: { name: 'long', include: ['test/**/*.long.test.ts'], ...overHttp } },
+      { test: { name: 'long', include: LONG, exclude: [IN_WORKERD], ...overHttp } },
       {
-        plugins: [cloudflareTest({ wrangler: { configPath: './wrangler.toml' } })],
-        test: { name: 'workerd', include: ['test/**/*.workerd.test.ts'], ...limits },
+        plugins: [
+          cloudflareTest({ wrangler: { configPath: './wrangler.toml' }, miniflare: { bindings: SECRETS } }),
+        ],
+        test: { name: 'workerd', include: [IN_WORKERD], ...limits },
       },
     ],
   },

@@ -11,6 +11,8 @@ import worker from '../../src/worker/index.ts';
 
 const ROOT = { accessKeyId: 'ROOTKEY', secretAccessKey: 'root-secret' };
 const STALL_MS = 3000;
+/** Pacing sleeps for less than this. */
+const SHORTEST_DEADLINE_MS = 500;
 const SIGNERS = { s3: signS3V4, cos: signCos, oss: signOssV4 };
 /** The gateway keeps its caches and grants by `env`, so each of these is an isolate. */
 const ISOLATES = Array.from({ length: 3 }, () => ({
@@ -30,10 +32,10 @@ beforeAll(async () => {
   const { setTimeout: realTimeout, clearTimeout: realClear } = globalThis;
   vi.spyOn(console, 'log').mockImplementation(() => {});
   vi.spyOn(Date, 'now').mockImplementation(() => now);
-  // A sleep ends at once and moves the clock. A stall's deadline fires if sleeps carry the clock past it.
+  // A sleep ends at once and moves the clock. A deadline fires only if sleeps carry the clock past it.
   vi.stubGlobal('setTimeout', (callback, ms) => {
     const dueAt = now + ms;
-    if (ms >= STALL_MS) {
+    if (ms >= SHORTEST_DEADLINE_MS) {
       const id = Symbol();
       deadlines.set(id, { dueAt, callback });
       return id;

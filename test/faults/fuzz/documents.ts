@@ -42,7 +42,7 @@ const statementFor = (bucket) => ({
     StringLike: { 'aws:Referer': ['https://*'] },
     NotIpAddress: { 'aws:SourceIp': ['192.0.2.0/24', '2001:db8::/32'] },
     DateLessThan: { 'aws:CurrentTime': '2100-01-01T00:00:00Z' },
-    'ForAllValues:NumericLessThanIfExists': { 's3:max-keys': 10 },
+    'ForAllValues:NumericLessThanIfExists': { 's3:signatureAge': 600_000 },
     Bool: { 'aws:SecureTransport': false },
   },
 });

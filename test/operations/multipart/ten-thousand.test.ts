@@ -43,13 +43,13 @@ test('an object of 10,000 parts completes, and reads within the limits', { timeo
   expect(await sha256Of(target)).toBe(whole.digest('hex'));
   const { budget, mostSubrequests } = await gateway.control('observations');
   expect(budget.peak).toBeLessThan(16 * MiB);
-  // One a part, one a page of 500 parts, and the lookup.
-  expect(mostSubrequests).toBe(PARTS + PARTS / 500 + 1);
+  // One a part, and one a page of 500 parts. The first page comes with the lookup.
+  expect(mostSubrequests).toBe(PARTS + PARTS / 500);
 
   await gateway.control('calls');
   const range = await gateway.ok('oss', 'GET', target, {
     headers: { range: `bytes=${9998 * MIN_PART.oss}-${9998 * MIN_PART.oss + 3}` },
   });
   expect(range.bytes.readUInt32BE()).toBe(9999);
-  expect(await gateway.control('calls')).toEqual(['SHARDS.find', 'SHARDS.piecesIn', 'BLOBS.get']);
+  expect(await gateway.control('calls')).toEqual(['SHARDS.find', 'BLOBS.get']);
 });
