@@ -32,7 +32,7 @@ export interface KeySummary {
   label?: string;
   /** After a rotation, when the secret before stops working. */
   previousSecretUntil?: number;
-  /** S3's policy JSON. */
+  /** JSON in any vendor's grammar, as given. */
   policy?: string;
   requestsPerSecond?: number;
   bytesPerSecond?: number;
