@@ -44,6 +44,10 @@ test('each problem that the guide lists is told, and fails its command', async (
   expect(await failure('recover --shard 1')).toContain('--shard needs --bucket');
 
   await stopJournal();
+  expect(await run('doctor --body-size 1KiB')).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/FAILED +journal +.*could not be written: /),
+  });
   await put('cat.jpg');
   await gateway.advance(3 * MINUTE);
   expect(await run('backup status')).toMatchObject({

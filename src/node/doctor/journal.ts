@@ -8,26 +8,35 @@ import { needsRoot } from './storage.ts';
 
 const NAMED = 5;
 
-/** Has the temporary bucket's journal written now, which shows that Durable Objects reach R2, and then asks after all. */
-export async function checkJournals({ gateway, bucket, isOwnBucket }: Probe): Promise<string> {
-  const skipIfRefused = (error: unknown): never => {
-    throw needsRoot(error) ? new Skipped('it needs the root key, and a gateway of this release') : error;
-  };
-  if (isOwnBucket) {
-    const [written] = await collectStatus((cursor) =>
-      admin('backup.write', { bucket, cursor }, gateway),
-    ).catch(skipIfRefused);
-    if (written?.failure)
-      throw new Problem(
-        `A journal could not be written: ${written.failure}`,
-        'Check that the gateway can write to R2.',
-      );
+const skipIfRefused = (error: unknown): never => {
+  throw needsRoot(error) ? new Skipped('it needs the root key, and a gateway of this release') : error;
+};
+
+/** Has the temporary bucket's journal written now, which shows that Durable Objects reach R2. */
+async function tryWriting({ gateway, bucket }: Probe): Promise<void> {
+  try {
+    await admin('backup.write', { bucket }, gateway);
+  } catch (error) {
+    // The refusal gives no cause, but the journal remembers it.
+    const { journals } = await admin('backup.status', { bucket }, gateway);
+    const failure = journals[0]?.failure;
+    if (!failure) throw error;
+    throw new Problem(
+      `A journal could not be written: ${failure}`,
+      'Check that the gateway can write to R2.',
+    );
   }
-  const journals = await collectStatus((cursor) => admin('backup.status', { cursor }, gateway)).catch(
+}
+
+export async function checkJournals(probe: Probe): Promise<string> {
+  const journals = await collectStatus((cursor) => admin('backup.status', { cursor }, probe.gateway)).catch(
     skipIfRefused,
   );
   const ailing = journals.filter(({ state }) => state !== 'current');
-  if (!ailing.length) return 'R2 has every change that is over two minutes old';
+  if (!ailing.length) {
+    if (probe.isOwnBucket) await tryWriting(probe);
+    return 'R2 has every change that is over two minutes old';
+  }
   const named = ailing
     .slice(0, NAMED)
     .map(
