@@ -4,8 +4,12 @@ import { dropRequest } from './invocation.ts';
 const CALM = { farMs: 0, jitterMs: 0, loss: 0, drop: 0, seed: 1 };
 let conditions = CALM;
 let randomState = 1;
-/** The calls whose last attempt was lost. Their next one passes, so that a retry always succeeds. */
-const justLost = new Set();
+const OUTSIDE_INVOCATIONS = {};
+/** An invocation's calls whose last attempt was lost. Their next one passes, so that a retry always succeeds. */
+function justLostIn(invocation = OUTSIDE_INVOCATIONS) {
+  invocation.justLost ??= new Set();
+  return invocation.justLost;
+}
 
 /** How often each kind of bad luck has struck. */
 export const mishaps = { lost: 0, dropped: 0 };
@@ -40,17 +44,17 @@ async function oneWay(name, invocation, mayFail) {
   }
   if (!mayFail || random() >= loss / 2) return;
   mishaps.lost++;
-  justLost.add(name);
+  justLostIn(invocation).add(name);
   throw Object.assign(new Error('Network connection lost.'), { retryable: true });
 }
 
 /** Makes a call across the network. One that cannot be repeated, such as a streamed put, is never lost. */
 export async function overNetwork(name, work, { invocation, isRepeatable }) {
   if (conditions === CALM) return work();
-  const mayFail = isRepeatable && !justLost.has(name);
+  const mayFail = isRepeatable && !justLostIn(invocation).has(name);
   await oneWay(name, invocation, mayFail);
   const result = await work();
   await oneWay(name, invocation, mayFail);
-  if (!mayFail) justLost.delete(name);
+  if (!mayFail) justLostIn(invocation).delete(name);
   return result;
 }
