@@ -3,6 +3,7 @@ import { groupBy } from '../../portable/lib/group.ts';
 import {
   type Amount,
   type BucketUsage,
+  limitsIn,
   limitsReached,
   type Quota,
   sumUsages,
@@ -38,7 +39,7 @@ const describeAmount = ({ objects, bytes }: Amount, noun: string): string =>
 function describeBucket(usage: BucketUsage): string {
   const { olderVersions: older, openUploads: open, accountQuota, quotasReached } = usage;
   const current = { objects: usage.objects - older.objects, bytes: usage.bytes - older.bytes - open.bytes };
-  const isAccountFull = quotasReached.some((limit) => limit.startsWith('account'));
+  const isAccountFull = limitsIn('account', quotasReached).length > 0;
   return table([
     ['Bucket', usage.bucket],
     ['Account', `${usage.account}${accountQuota && isAccountFull ? ', which has reached its quota' : ''}`],

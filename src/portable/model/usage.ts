@@ -53,6 +53,9 @@ export function limitsReached(bucket: QuotaSettings, used: Record<QuotaScope, Am
   );
 }
 
+export const limitsIn = (scope: QuotaScope, limits: readonly QuotaLimit[] = []): QuotaLimit[] =>
+  limits.filter((limit) => limit.startsWith(scope));
+
 export const sumAmounts = (amounts: readonly Amount[]): Amount => ({
   bytes: amounts.reduce((sum, { bytes }) => sum + bytes, 0),
   objects: amounts.reduce((sum, { objects }) => sum + objects, 0),

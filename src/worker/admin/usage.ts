@@ -1,7 +1,13 @@
 // What buckets hold, and the quotas of buckets and accounts.
 import type { BucketChange, BucketSettings } from '../../portable/model/bucket.ts';
 import { isKind } from '../../portable/model/errors.ts';
-import { type BucketUsage, changedQuota, limitsReached, sumUsages } from '../../portable/model/usage.ts';
+import {
+  type BucketUsage,
+  changedQuota,
+  limitsIn,
+  limitsReached,
+  sumUsages,
+} from '../../portable/model/usage.ts';
 import { Catalog } from '../catalog/client.ts';
 import type { ShardUsage } from '../catalog/shard/usage/usage.ts';
 import { meterOf, registryOf } from '../catalog/stubs.ts';
@@ -42,7 +48,7 @@ const measure = (services: Services, name: string): Promise<Measured> =>
 
 function summaryOf({ bucket, shards }: Measured): BucketUsage {
   const usage = sumUsages(shards.map((shard) => shard.usage));
-  const ofAccount = bucket.quotasReached?.filter((limit) => limit.startsWith('account')) ?? [];
+  const ofAccount = limitsIn('account', bucket.quotasReached);
   return {
     bucket: bucket.name,
     account: bucket.owner,

@@ -11,7 +11,7 @@ import {
 } from '../../portable/model/bucket.ts';
 import { fail } from '../../portable/model/errors.ts';
 import { shardOf } from '../../portable/model/ids.ts';
-import { limitsReached, type Quota } from '../../portable/model/usage.ts';
+import { limitsIn, limitsReached, type Quota } from '../../portable/model/usage.ts';
 import { Alarm } from './alarm.ts';
 import { Database } from './database.ts';
 import { addressOf } from './journal/address.ts';
@@ -217,7 +217,7 @@ export class Bucket extends DurableObject<CatalogEnv> {
     const account = await meterOf(this.env, settings.owner)('accountUsage', null);
     const quotasReached = [
       // A recovered bucket comes this way too, and may be at a quota of its own.
-      ...(settings.quotasReached ?? []).filter((limit) => limit.startsWith('bucket')),
+      ...limitsIn('bucket', settings.quotasReached),
       ...limitsReached({ accountQuota }, { bucket: account, account }),
     ];
     this.#enter('changed', { ...settings, accountQuota, quotasReached, epoch: settings.epoch + 1 });

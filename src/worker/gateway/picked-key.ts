@@ -27,7 +27,7 @@ export function pickKey(
   if (!/^[0-9a-f]{1,64}$/.test(id)) return;
   if (operation === 'CreateUpload') Object.assign(input, { id });
   // What named a copy onto itself now makes a new object.
-  if (operation === 'CopyObject') Object.assign(input, { isUpdate: false });
+  if (operation === 'CopyObject') input.isUpdate = false;
   const key = prefix + id + extensionOf(dialectRequest.key.slice(prefix.length));
   checkKey(dialectRequest.dialect, key);
   context.message = { ...context.message, key };
